@@ -1,0 +1,55 @@
+"""Array types, and the weighted cross-product that every fit is built from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+CACHE_CELLS = 2**16  # temporaries of this many numbers stay in the processor's cache
+KEPT_CELLS = 2**23  # the most numbers that are stored to save time
+
+
+def spans(length: int, width: int = 1, cells: int = CACHE_CELLS) -> Iterator[slice]:
+    """Cut `length` items of `width` numbers each into slices of about `cells` numbers."""
+    step = max(cells // max(width, 1), 1)
+    return (slice(start, start + step) for start in range(0, length, step))
+
+
+def read_only(values: Floats) -> Floats:
+    """A view that a plugin cannot write through."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+@dataclass(frozen=True, eq=False)
+class CrossProduct:
+    """Σ_j w_j left_j right_j' over rows j, for one or many vectors of weights w.
+
+    `left` is (p, rows) and `right` is (q, rows). For a batch, the rows' outer products are formed
+    once, and each later batch is a single matrix product.
+    """
+
+    left: Floats
+    right: Floats
+
+    def __call__(self, weights: Floats) -> Floats:
+        """(batch, rows) in, (batch, p, q) out."""
+        (p, rows), q = self.left.shape, len(self.right)
+        if len(weights) > 1 and p * q * rows <= KEPT_CELLS:
+            return (weights @ self._outer.T).reshape(len(weights), p, q)
+        total = np.zeros((len(weights), p, q))
+        for span in spans(rows, min(p, 32)):
+            for product, weight in zip(total, weights, strict=True):
+                product += (self.left[:, span] * weight[span]) @ self.right[:, span].T
+        return total
+
+    @cached_property
+    def _outer(self) -> Floats:
+        return (self.left[:, None] * self.right[None]).reshape(-1, self.left.shape[1])

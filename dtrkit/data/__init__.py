@@ -1,0 +1,1 @@
+"""Files and frames in, a `Table` of checked columns out."""

@@ -1,0 +1,1 @@
+"""The spec: its pydantic models, and loading it from YAML or TOML."""

@@ -1,0 +1,35 @@
+"""Phrases that messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` is most likely a misspelling of."""
+    folded = {choice.casefold(): choice for choice in choices}
+    matches = difflib.get_close_matches(word[:200].casefold(), folded, n=1)
+    return folded[matches[0]] if matches else None
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence to append, with its leading space; empty when nothing is close."""
+    match = closest(word, choices)
+    return "" if match is None else f" Did you mean {match!r}?"
+
+
+def listed(items: Iterable[object], most: int = 12, last: str = "and") -> str:
+    """`a, b and c`, cut short after `most`."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def quoted(items: Iterable[str], most: int = 12, last: str = "and") -> str:
+    """`'a', 'b' and 'c'`."""
+    return listed(map(repr, items), most, last)
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 row`, `1,020 rows`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
