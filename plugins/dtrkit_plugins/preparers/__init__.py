@@ -1,0 +1,5 @@
+"""The built-in preparers."""
+
+from dtrkit import Preparer
+
+PREPARERS: list[type[Preparer]] = []
