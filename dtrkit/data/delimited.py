@@ -1,0 +1,192 @@
+"""CSV and other delimited text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+
+import numpy as np
+import pyarrow as pa
+
+from dtrkit.arrays import Ints
+from dtrkit.data.encoding import decode
+from dtrkit.data.header import (
+    SAMPLE_ROWS,
+    Record,
+    column_names,
+    find_header,
+    skipped_notice,
+    totals_notice,
+)
+from dtrkit.data.labels import BLANKS
+from dtrkit.data.slots import Origin, named_slots
+from dtrkit.data.table import Table
+from dtrkit.data.text import TextColumn
+from dtrkit.data.vocabulary import Dialect, Vocabulary
+from dtrkit.errors import DataError, Notice
+from dtrkit.spec.files import FileOptions
+from dtrkit.wording import counted
+
+DELIMITERS = "\t;|,"  # on a tie the comma loses, as it may be a decimal mark
+
+_BATCH_CELLS = 2**16
+_SEP_LINE = re.compile(r'"?sep=([^"\r\n])"?[^\w\n]*\n', re.IGNORECASE)
+_END = "\0"  # a last line, which no text holds, that only an open quote can swallow
+
+Row = tuple[int, list[str]]
+
+
+def read_delimited(content: bytes, options: FileOptions, source: str) -> Table:
+    """Every cell is kept as written. A row of the wrong length is refused, never shifted."""
+    text, guessed_encoding = decode(content, options.encoding, source)
+    text, delimiter = _prepared(text, options.delimiter)
+    origin = Origin(source, "line")
+    rows = _rows(text, delimiter, source, start=options.header or 1)
+    sample = [Record(*row) for row in islice(rows, SAMPLE_ROWS)]
+    position = find_header(sample, options.header, origin)
+    header, body = sample[position], sample[position + 1 :]
+    notices = skipped_notice(sample[:position], header, origin)
+    if _lacks_row_names_heading(header, body, text):
+        header = Record(header.line, ["", *header.cells])
+        notices.append(_row_names_notice(source))
+    lines, cells = _gather(chain(body, rows), header, body, delimiter, source)
+    last = Record(int(lines[-1]), [column[-1].as_py() for column in cells])
+    dialect = Dialect(options, True, delimiter in ", ", guessed_encoding)
+    for name, heading, column in zip(column_names(header.cells), header.cells, cells, strict=True):
+        vocabulary = Vocabulary(name, column, dialect)
+        if heading.strip(BLANKS) or not vocabulary.absent.all():
+            dialect.columns.append(vocabulary)
+    origin = replace(origin, numbers=lines)
+    slots = named_slots(((v.name, partial(TextColumn.of, v)) for v in dialect.columns), origin)
+    return Table(slots, len(lines), origin, options, (*notices, *totals_notice(last, origin)))
+
+
+def _prepared(text: str, stated: str | None) -> tuple[str, str]:
+    """The text with one kind of line end and no line that is not the table's; its delimiter."""
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if fenced := re.fullmatch(r"```\w*(\n.*\n)```\s*", text, re.DOTALL):
+        text = fenced[1]
+    if declared := _SEP_LINE.match(text):
+        text = text[declared.end() - 1 :]
+    delimiter = stated or (declared[1] if declared else _likely_delimiter(text))
+    if delimiter == " ":
+        text = "\n".join(line.rstrip(" ") for line in text.split("\n"))
+    return text, delimiter
+
+
+def _likely_delimiter(text: str) -> str:
+    """The one that cuts the most lines into the same number of cells."""
+    lines = [line for line in text[: 2**20].split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS] if line.strip()]
+    unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines]
+
+    def agreement(widths: Iterable[int]) -> int:
+        return max(Counter(width for width in widths if width > 1).values(), default=0)
+
+    scores = {d: agreement(line.count(d) + 1 for line in unquoted) for d in DELIMITERS}
+    best = max(scores, key=scores.__getitem__)
+    spaced = agreement(len(line.split()) for line in unquoted)
+    if 2 * scores[best] < len(lines) and spaced >= 0.9 * len(lines):
+        return " "
+    return best if scores[best] else ","
+
+
+def _rows(text: str, delimiter: str, source: str, start: int) -> Iterator[Row]:
+    """The rows from line `start` that are not empty, each with its line number."""
+    lines = chain(islice(io.StringIO(text), min(start - 1, len(text)), None), [_END])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = start
+    try:
+        for cells in reader:
+            following = reader.line_num + start
+            if cells and cells[-1].endswith(_END):
+                if following > line + 1:
+                    raise _open_quote(line, source)
+                return
+            if following > line + 1 and _swallows_rows(cells, delimiter):
+                raise _open_quote(line, source)
+            if cells and (cells[0].strip(BLANKS) or "".join(cells).strip(BLANKS)):
+                yield line, cells
+            line = following
+    except csv.Error:
+        raise _open_quote(line, source) from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines is really rows, between two stray quotes."""
+    if delimiter == " " or len(cells) < 3:
+        return False
+    return any(cell.count(delimiter) >= (len(cells) - 1) * cell.count("\n") > 0 for cell in cells)
+
+
+def _open_quote(line: int, source: str) -> DataError:
+    return DataError(
+        f'Line {line} of {source} opens a quote (") that is not closed in its cell, so the lines '
+        "after it would be lost. Close or remove the quote."
+    )
+
+
+def _lacks_row_names_heading(header: Record, body: Sequence[Record], text: str) -> bool:
+    """R's write.table starts each row with a name, and leaves it out of the header."""
+    if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return False
+    names = [row.cells[0] for row in body]
+    if len(set(names)) < len(names) or not all(row.cells[-1].strip(BLANKS) for row in body):
+        return False
+    counting = names == [str(number + 1) for number in range(len(names))]
+    return f'\n"{names[0]}"' in text or (counting and f"\n{names[0]}," not in text)
+
+
+def _row_names_notice(source: str) -> Notice:
+    return Notice(
+        "row_names",
+        f"Each row of {source} has one more cell than the header, so the first was taken as R's "
+        "row name. If it is not, add the missing column name.",
+    )
+
+
+def _gather(
+    rows: Iterable[Row], header: Record, sample: Sequence[Record], delimiter: str, source: str
+) -> tuple[Ints, list[pa.Array]]:
+    """Each row's line, and the cells of each column."""
+    if not sample:
+        raise DataError(f"{source} has column names but no rows. Export the data again.")
+    width = len(header.cells)
+    named = max(i + 1 for i, cell in enumerate(header.cells) if cell.strip(BLANKS))
+    # Trailing separators may be on the header or the rows alone, but then on all the rows: one
+    # row with an extra empty cell may as well have a stray separator in the middle.
+    usual = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
+    lines: list[int] = []
+    flat: list[str] = []
+    batches = []
+    for line, cells in rows:
+        if len(cells) != width or usual < width:
+            spare = "".join(cells[named:]).strip(BLANKS)
+            if spare or len(cells) < named or len(cells) not in (usual, width):
+                raise _ragged(Record(line, cells), header, delimiter, source)
+            cells = cells[:named] + [""] * (width - named)
+        lines.append(line)
+        flat += cells
+        if len(flat) >= _BATCH_CELLS:
+            batches.append(pa.array(flat, pa.large_string()))
+            flat = []
+    every = pa.concat_arrays([*batches, pa.array(flat, pa.large_string())])
+    columns = [every.take(np.arange(start, len(every), width)) for start in range(width)]
+    return np.array(lines, np.intp), columns
+
+
+def _ragged(row: Record, header: Record, delimiter: str, source: str) -> DataError:
+    cure = (
+        f"Put quotes around any cell that holds {delimiter!r}"
+        if len(row.cells) > len(header.cells)
+        else "Complete the line, or delete it if it is a note"
+    )
+    return DataError(
+        f"Line {row.line} of {source} ({delimiter.join(row.cells)[:60]!r}) has "
+        f"{counted(len(row.cells), 'cell')}, but the header on line {header.line} has "
+        f"{len(header.cells)}. {cure}. If the layout was misjudged, set data.delimiter or "
+        "data.header."
+    )

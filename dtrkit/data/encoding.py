@@ -1,0 +1,87 @@
+"""Bytes to text."""
+
+import codecs
+import re
+
+from dtrkit.errors import DataError
+
+_SAMPLE = 2**16
+_MARKS = (  # UTF-32 comes first, as one of its marks starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+# What Windows saves text in, besides cp1252.
+_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
+_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
+
+
+def decode(content: bytes, stated: str | None, source: str) -> tuple[str, str | None]:
+    """The text, and its encoding if that was a guess. A byte-order mark outranks `stated`."""
+    known = _marked(content) or stated or _unmarked_utf16(content)
+    guess = None
+    try:
+        text = content.decode(known or "utf-8")
+    except UnicodeError as error:
+        if known or _is_mostly_utf8(content):
+            raise _undecodable(content, error, known or "utf-8", source) from None
+        guess = _code_page(content)
+        text = content.decode(guess)
+    if "\0" in text or len(_CONTROL.findall(text[:_SAMPLE])) > len(text[:_SAMPLE]) / 50:
+        raise DataError(
+            f"{source} is not text, nor an Excel, Stata, SPSS, SAS or Parquet file. Export the "
+            "data as CSV. If it is text, set data.encoding."
+        )
+    return text.lstrip("\ufeff"), guess
+
+
+def _marked(content: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """Digits and separators in UTF-16 have a zero in every other byte."""
+    head = content[:_SAMPLE]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """In a file of mixed encodings, any one code page would split a label into two."""
+    text = content.decode("utf-8", "replace")
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    return valid >= invalid and not _CONTROL.search(text[:_SAMPLE])
+
+
+def _code_page(content: bytes) -> str:
+    # Accents stand alone among plain letters; other scripts come in runs. Statistical detection
+    # is poor on the few accents of a data file, so it is left for the other scripts.
+    runs = re.findall(rb"[\x80-\xff]+", content)
+    candidates = ["cp1252", "cp1250"]
+    if sum(map(len, runs)) >= 2 * len(runs):
+        from charset_normalizer import from_bytes
+
+        words = set(re.findall(rb"[\x40-\x7e]*[\x80-\xff][\x40-\xff]*", content[: 16 * _SAMPLE]))
+        found = from_bytes(b" ".join(sorted(words)), cp_isolation=["cp1252", *_CODE_PAGES])
+        candidates = [match.encoding for match in found] + candidates
+    for encoding in candidates:
+        try:
+            content.decode(encoding)
+        except UnicodeError:
+            continue
+        return encoding
+    return "latin-1"
+
+
+def _undecodable(content: bytes, error: UnicodeError, encoding: str, source: str) -> DataError:
+    line = content[: getattr(error, "start", 0)].count(b"\n") + 1
+    return DataError(
+        f"Line {line} of {source} is not valid {encoding} text. Save the whole file as UTF-8, or "
+        "set data.encoding to the encoding it has."
+    )

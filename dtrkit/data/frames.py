@@ -1,0 +1,85 @@
+"""Tables over pandas, polars and Parquet columns. Each is converted only when it is used."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from dtrkit.data.columns import Column
+from dtrkit.data.formats import unreadable
+from dtrkit.data.labels import natural_order
+from dtrkit.data.series import column_from, from_arrow
+from dtrkit.data.slots import Origin, column_name, named_slots
+from dtrkit.data.table import Table
+from dtrkit.data.vocabulary import Dialect
+from dtrkit.spec.files import FileOptions
+
+Makers = list[tuple[str, Callable[[], Column]]]
+
+
+def from_pandas(frame: pd.DataFrame, options: FileOptions, source: str) -> Table:
+    """A named index serves as a column, unless a column has its name."""
+    frame = frame.copy(deep=False)  # copy-on-write: later edits of the user's frame stay out
+    dialect, origin = Dialect(options), Origin(source)
+    names = [column_name(heading, i) for i, heading in enumerate(frame.columns.tolist())]
+    makers: Makers = [
+        (name, partial(_index_level, name, frame.index, level, dialect))
+        for level, heading in enumerate(frame.index.names)
+        if heading is not None and (name := column_name(heading, level)) not in names
+    ]
+    makers += [(n, partial(_pandas_column, n, frame, i, dialect)) for i, n in enumerate(names)]
+    return Table(named_slots(makers, origin), len(frame), origin, options, _index=frame.index)
+
+
+def from_polars(frame: Any, options: FileOptions, source: str) -> Table:
+    dialect, origin = Dialect(options), Origin(source)
+    makers: Makers = []
+    for position, series in enumerate(frame.clone().get_columns()):
+        name = column_name(series.name, position)
+        makers.append((name, partial(_polars_column, name, series, dialect)))
+    return Table(named_slots(makers, origin), len(frame), origin, options)
+
+
+def read_parquet(content: bytes, options: FileOptions, source: str) -> Table:
+    import pyarrow.parquet as pq
+
+    try:
+        stored = pq.ParquetFile(pa.BufferReader(content)).read()
+        stored.validate(full=True)
+        headings = stored.column_names
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise unreadable(source, "Parquet", error) from None
+    dialect, origin = Dialect(options), Origin(source)
+    makers: Makers = []
+    for position, heading in enumerate(headings):
+        if not heading.startswith("__index_level_"):  # pandas' unnamed index
+            name = column_name(heading, position)
+            values = pd.arrays.ArrowExtensionArray(stored.column(position))
+            makers.append((name, partial(column_from, name, values, dialect)))
+    return Table(named_slots(makers, origin), len(stored), origin, options)
+
+
+def _index_level(name: str, index: "pd.Index[Any]", level: int, dialect: Dialect) -> Column:
+    # By position, which `get_level_values` is not when the levels are named by numbers.
+    values = index.set_names([None] * index.nlevels).get_level_values(level)
+    return column_from(name, values, dialect)
+
+
+def _pandas_column(name: str, frame: pd.DataFrame, position: int, dialect: Dialect) -> Column:
+    return column_from(name, frame.iloc[:, position], dialect)
+
+
+def _polars_column(name: str, series: Any, dialect: Dialect) -> Column:
+    kind = type(series.dtype).__name__
+    if kind == "Enum":
+        values: Any = pd.Categorical(series.to_list(), series.dtype.categories.to_list())
+    elif kind == "Categorical":  # its own order is only that of first appearance
+        order = natural_order(series.drop_nulls().unique().to_list())
+        values = pd.Categorical(series.to_list(), order)
+    elif kind in ("Object", "Int128", "UInt128"):  # Arrow has no such types
+        values = pd.Series(series.to_list(), dtype=object)
+    else:
+        values = from_arrow(series.to_arrow())
+    return column_from(name, values, dialect)

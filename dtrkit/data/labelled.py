@@ -1,0 +1,117 @@
+"""Stata, SPSS and SAS files, with their value labels."""
+
+import io
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtrkit.data.columns import Column, LabelledColumn, NumberColumn
+from dtrkit.data.formats import unreadable
+from dtrkit.data.labels import label
+from dtrkit.data.series import column_from
+from dtrkit.data.slots import Origin, column_name, named_slots
+from dtrkit.data.table import Table
+from dtrkit.data.vocabulary import Dialect
+from dtrkit.errors import DataError
+from dtrkit.spec.files import FileOptions
+
+_READERS = {
+    "stata": ("Stata", "read_dta"),
+    "spss": ("SPSS", "read_sav"),
+    "sas": ("SAS", "read_sas7bdat"),
+    "xpt": ("SAS transport", "read_xport"),
+}
+
+ValueLabels = Mapping[Any, str]
+
+
+def read_labelled(
+    content: bytes, package: str, path: Path, options: FileOptions, source: str
+) -> Table:
+    """The file's own missing codes (.a to .z, SPSS's user-missing values) are missing."""
+    kind, reader = _READERS[package]
+    frame, meta = _parse(reader, content, options.encoding, kind, source)
+    labels: dict[str, ValueLabels] = {}
+    if options.value_labels:
+        labels = dict(meta.variable_value_labels)
+        if package in ("sas", "xpt"):
+            labels |= _catalog_labels(path, meta.original_variable_types, options.encoding)
+    dialect, origin, makers = Dialect(options), Origin(source), []
+    for position, heading in enumerate(frame.columns):
+        name, series = column_name(heading, position), frame.iloc[:, position]
+        if meta.readstat_variable_types.get(heading) == "float" and series.dtype == float:
+            series = series.astype(np.float32)  # so that a dose of 0.1 is not 0.10000000149
+        makers.append((name, partial(_column, name, series, labels.get(heading, {}), dialect)))
+    return Table(named_slots(makers, origin), len(frame), origin, options)
+
+
+def _parse(reader: str, content: bytes, encoding: str | None, kind: str, source: str) -> Any:
+    import pyreadstat
+
+    try:
+        return getattr(pyreadstat, reader)(io.BytesIO(content), encoding=encoding)
+    except Exception as error:  # the library raises many kinds on a damaged file
+        if isinstance(error, UnicodeError) or "encoding" in str(error):
+            raise DataError(
+                f"The text in {source} is not in the expected encoding. Set data.encoding; files "
+                "from Windows are often cp1252."
+            ) from None
+        raise unreadable(source, f"a {kind} file", error) from None
+
+
+def _catalog_labels(
+    path: Path, formats: Mapping[str, str | None], encoding: str | None
+) -> dict[str, ValueLabels]:
+    """SAS keeps labels in a catalog: the one named as the data, or else formats.sas7bcat."""
+    for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
+        if catalog.is_file():
+            try:
+                content = catalog.read_bytes()
+                _, meta = _parse("read_sas7bcat", content, encoding, "SAS catalog", catalog.name)
+            except (DataError, OSError) as error:
+                raise DataError(
+                    f"{error} To read the codes without labels, set data.value_labels: false."
+                ) from None
+            known = {name.upper(): labels for name, labels in meta.value_labels.items()}
+            return {
+                column: known.get((name or "").upper().rstrip("0123456789."), {})
+                for column, name in formats.items()
+            }
+    return {}
+
+
+def _column(name: str, series: "pd.Series[Any]", labels: ValueLabels, dialect: Dialect) -> Column:
+    column = column_from(name, series, dialect)
+    if not labels or column.is_date():
+        return column
+    if not isinstance(column, NumberColumn):
+        return _labelled_text(name, column, labels, dialect)
+    present = np.unique(column.values[~column.missing]).astype(float).tolist()
+    names = _distinct_names({code: labels.get(code, "") for code in present})
+    named = {code: text for code, text in names.items() if code in labels}
+    if not named:
+        return column
+    return LabelledColumn(column.values, column.missing, named, len(named) == len(present))
+
+
+def _labelled_text(name: str, column: Column, labels: ValueLabels, dialect: Dialect) -> Column:
+    coded = column.labels()
+    names = _distinct_names({code: labels.get(code, "") for code in coded.categories})
+    renamed = coded.rename_categories(names)
+    return column_from(name, renamed, replace(dialect, options=FileOptions()))
+
+
+def _distinct_names(labels: ValueLabels) -> dict[Any, str]:
+    """Each code's label, or else the code. Codes that share a label must not become one."""
+    texts = {code: label(text) or label(code) for code, text in labels.items()}
+    uses = Counter(texts.values())
+    return {
+        code: text if uses[text] == 1 or text == label(code) else f"{text} ({label(code)})"
+        for code, text in texts.items()
+    }

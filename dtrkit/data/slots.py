@@ -1,0 +1,96 @@
+"""A table's hold on a column: made on first use, and able to say where each row came from."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from dtrkit.arrays import Ints
+from dtrkit.data.columns import Column
+from dtrkit.data.labels import tidy
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where rows came from."""
+
+    source: str
+    unit: str = "row"
+    numbers: Ints | None = None
+    """Each row's line or row number, where it is not simply its position from 1."""
+
+    def place(self, row: int) -> str:
+        number = row + 1 if self.numbers is None else self.numbers[row]
+        return f"{self.unit} {number} of {self.source}"
+
+    def take(self, rows: Ints) -> "Origin":
+        return replace(self, numbers=rows + 1 if self.numbers is None else self.numbers[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """A column that costs nothing until it is used."""
+
+    make: Callable[[], Column]
+    origin: Origin
+    repeated: bool = False
+    """Whether the source has another column of this name."""
+
+    @cached_property
+    def column(self) -> Column:
+        return self.make()
+
+
+def take_slots(
+    slots: dict[str, Slot], rows: Ints, origins: dict[Origin, Origin]
+) -> dict[str, Slot]:
+    """The given rows of each slot. `origins` holds the origins already taken, to share them."""
+    for slot in slots.values():
+        if slot.origin not in origins:
+            origins[slot.origin] = slot.origin.take(rows)
+    return {
+        name: Slot(partial(_taken, slot, rows), origins[slot.origin], slot.repeated)
+        for name, slot in slots.items()
+    }
+
+
+def _taken(slot: Slot, rows: Ints) -> Column:
+    return slot.column.take(rows)
+
+
+def column_name(heading: object, position: int) -> str:
+    """A usable name for any heading; R's unnamed first column is `column_1`."""
+    parts = heading if isinstance(heading, tuple) else (heading,)
+    text = "_".join(filter(None, (tidy(str(part)) for part in parts)))
+    return " ".join(text.splitlines()) or f"column_{position + 1}"
+
+
+def named_slots(
+    makers: Iterable[tuple[str, Callable[[], Column]]], origin: Origin
+) -> dict[str, Slot]:
+    """Slots by name. A second `x` becomes `x (2)`, and the first is marked as repeated."""
+    slots: dict[str, Slot] = {}
+    copies: dict[str, int] = {}
+    for name, make in makers:
+        key = name
+        while key in slots:
+            slots[name] = replace(slots[name], repeated=True)
+            copies[name] = copies.get(name, 1) + 1
+            key = f"{name} ({copies[name]})"
+        slots[key] = Slot(make, origin)
+    return slots
+
+
+def row_positions(rows: object, length: int) -> Ints:
+    """Positions from 0, given positions (negative ones count from the end) or a mask."""
+    chosen = np.asarray(rows)
+    if chosen.dtype == bool and chosen.shape == (length,):
+        return np.flatnonzero(chosen)
+    if chosen.ndim != 1 or (len(chosen) and chosen.dtype.kind not in "iu"):
+        raise IndexError(f"rows must be positions, or a mask of length {length}")
+    if len(chosen) and not -length <= chosen.min() <= chosen.max() < length:
+        raise IndexError(f"a row is out of range for a table of {length} rows")
+    positions = chosen.astype(np.intp)
+    positions[positions < 0] += length
+    return positions

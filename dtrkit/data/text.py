@@ -1,0 +1,196 @@
+"""A column of cells kept as written, and typed on use."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from dtrkit.arrays import Bools, Floats, Ints
+from dtrkit.data import lookalikes
+from dtrkit.data.columns import (
+    DATE_AS_NUMBER,
+    ROUNDED_ID,
+    Column,
+    NumberColumn,
+    categorical,
+    plain_days,
+    rank,
+    refuse,
+)
+from dtrkit.data.dates import FIRST_YEAR
+from dtrkit.data.labels import natural_order
+from dtrkit.data.numerals import matches
+from dtrkit.data.vocabulary import Vocabulary
+from dtrkit.errors import Notice
+from dtrkit.wording import listed
+
+FEW_LABELS = 12  # "10 mg" and "20 mg" are categories; more amounts than this are measurements
+
+_AMOUNT = r"[<>≤≥~=$€£(]* ?[+-]?\d[\d.,]* ?(?:[\pL%°/)-][\pL\d/^²³ ]*)?"
+_BOUND = r"[<>≤≥]=? ?[+-]?[\d.,]+"
+_SHORTENED = r"\d(?:[.,]\d{1,9})?E\+(?:1[1-9]|[2-9]\d)"  # as Excel saves a long number
+_CHANGED_AS_NUMBER = r"[+-]?0\d.*|\+.*|-?\d{16,}|\d+[eE]\d+"
+_IF_MISSING = "list it in data.missing_values if it means missing"
+
+
+@dataclass(frozen=True, eq=False)
+class TextColumn(Column):
+    """Rows of words: `values` are positions in the vocabulary."""
+
+    vocabulary: Vocabulary
+    in_order: bool = False
+    """Whether the words are declared categories, whose order is kept."""
+
+    @classmethod
+    def of(cls, vocabulary: Vocabulary) -> "TextColumn":
+        return cls(vocabulary.codes, vocabulary.absent[vocabulary.codes], vocabulary)
+
+    def numbers(self) -> Floats:
+        if self._are_truths:
+            return self._spread(self.vocabulary.truths)
+        reading = self.vocabulary.reading
+        numbers = self._spread(reading.values)
+        strays = np.isnan(numbers) & ~self.missing
+        if strays.any():
+            if self.is_date():
+                refuse(strays, DATE_AS_NUMBER, count=False)
+            refuse(
+                strays & ~reading.ambiguous[self.values],
+                f"is not a number. Correct it, or {_IF_MISSING}. If the column holds categories, "
+                "list it in data.categorical.",
+            )
+            refuse(
+                strays,
+                'could have a decimal mark or a thousands mark. Set data.decimal to "." or ",".',
+            )
+        return numbers
+
+    def is_categorical(self) -> bool:
+        if self.in_order:
+            return True
+        if self.is_date():
+            refuse(~self.missing, DATE_AS_NUMBER, count=False)
+        if self._are_truths or self._are_measurements():
+            self.numbers()
+            return False
+        return True
+
+    def _are_measurements(self) -> bool:
+        reading, used = self.vocabulary.reading, self._used
+        numeric = np.isfinite(reading.values) | reading.ambiguous
+        texts = self.vocabulary.words.filter(used & ~numeric)
+        numbers = (used & numeric).sum()
+        if numbers >= len(texts) or 2 * self._rows(numeric).sum() >= (~self.missing).sum():
+            return True
+        if numbers and matches(texts, _BOUND).all():
+            return True
+        amounts = numbers + matches(texts, _AMOUNT).sum()
+        return bool(amounts > FEW_LABELS and 2 * amounts > used.sum())
+
+    def is_date(self) -> bool:
+        return self.vocabulary.are_dates
+
+    def days(self) -> Floats:
+        if not self.is_date():
+            return plain_days(self.numbers())
+        calendar, orders = self.vocabulary.calendar, self.vocabulary.date_orders
+        days = self._spread(calendar.under(orders))
+        unread = np.isnan(days) & ~self.missing
+        dated = self._rows(np.isfinite(calendar.by_order).any(axis=1))
+        refuse(
+            unread & ~dated,
+            f"is not a date. Correct it, {_IF_MISSING}, or give its pattern in data.date_format.",
+        )
+        choices = listed(sorted(orders), last="or")
+        refuse(
+            unread,
+            f"is not a date in the order {choices}. Correct it, or set data.date_order."
+            if len(orders) == 1
+            else f"could have its day or its month first. Set data.date_order to {choices}.",
+        )
+        return days
+
+    def labels(self) -> pd.Categorical:
+        codes, positions = rank(self.values, self.missing)
+        texts = self.vocabulary.labels(positions)
+        order = list(dict.fromkeys(texts)) if self.in_order else natural_order(set(texts))
+        return categorical(_recode(codes, texts, order), order)
+
+    def ids(self) -> Ints:
+        refuse(self._rows(matches(self.vocabulary.words, _SHORTENED)), ROUNDED_ID)
+        codes, positions = rank(self.values, self.missing)
+        words = self.vocabulary.words.take(positions)
+        values = self.vocabulary.reading.values[positions]
+        if np.isnan(values).any():
+            texts = words.to_pylist()
+            return _recode(codes, texts, natural_order(texts))
+        order = np.lexsort((pc.rank(words).to_numpy(), values))
+        return np.append(order.argsort(), -1)[codes]
+
+    def cell(self, row: int) -> str:
+        # A word such as NA is shown as written; a row that a join left empty has no word.
+        position = self.values[row]
+        blank = self.missing[row] and not self.vocabulary.absent[position]
+        return "" if blank else str(self.vocabulary.words[position].as_py())
+
+    def natural(self) -> Any:
+        if self.in_order:
+            return self.labels()
+        words, values = self.vocabulary.words, self.vocabulary.reading.values[self._used]
+        if np.isfinite(values).all() and not self._rows(matches(words, _CHANGED_AS_NUMBER)).any():
+            spellings = words.filter(self._used)
+            # 1.1 and 1.10 may be two ids.
+            padded = values[matches(spellings, r".*[.,]\d*[1-9]0+")]
+            if np.isin(values, padded).sum() == len(np.unique(padded)):
+                return NumberColumn(self.numbers(), self.missing).natural()
+        return pd.array(words.take(np.ma.array(self.values, mask=self.missing)), dtype="str")
+
+    def notices(self, name: str) -> Iterator[Notice]:
+        vocabulary = self.vocabulary
+        words = vocabulary.words.filter(self._used)
+        if encoding := vocabulary.dialect.guessed_encoding:
+            yield from lookalikes.guessed_encoding(name, words, encoding)
+        if self.is_date():
+            if vocabulary.calendar.short_years:
+                yield Notice(
+                    "two_digit_years",
+                    f"Column {name!r} has two-digit years, read as {FIRST_YEAR} to "
+                    f"{FIRST_YEAR + 99}. If that is wrong, write the years in full.",
+                )
+            return
+        values = vocabulary.reading.values[self._used]
+        yield from lookalikes.leading_zeros(name, words, values)
+        if not self._are_truths and (len(words) <= FEW_LABELS or np.isnan(values).any()):
+            yield from lookalikes.among_labels(name, list(self.labels().categories))
+
+    def _spell(self, values: NDArray[Any]) -> list[str]:
+        return self.vocabulary.labels(values)
+
+    @cached_property
+    def _used(self) -> Bools:
+        """The words that these rows hold."""
+        used = np.zeros(len(self.vocabulary.words), bool)
+        used[self.values[~self.missing]] = True
+        return used
+
+    @cached_property
+    def _are_truths(self) -> bool:
+        return bool(np.isfinite(self.vocabulary.truths[self._used]).all())
+
+    def _rows(self, words: Bools) -> Bools:
+        """The rows that hold one of the marked words."""
+        return words[self.values] & ~self.missing
+
+    def _spread(self, by_word: Floats) -> Floats:
+        return np.where(self.missing, np.nan, by_word[self.values])
+
+
+def _recode(codes: Ints, texts: list[str], order: list[str]) -> Ints:
+    """Turn positions in `texts` into positions in `order`; -1 stays -1."""
+    position = {text: i for i, text in enumerate(order)}
+    return np.array([*(position[text] for text in texts), -1], np.intp)[codes]

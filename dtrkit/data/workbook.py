@@ -1,0 +1,123 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dtrkit.data.columns import Column
+from dtrkit.data.formats import unreadable
+from dtrkit.data.header import (
+    SAMPLE_ROWS,
+    Record,
+    column_names,
+    find_header,
+    skipped_notice,
+    totals_notice,
+)
+from dtrkit.data.labels import BLANKS
+from dtrkit.data.series import column_from, spell
+from dtrkit.data.slots import Origin, named_slots
+from dtrkit.data.table import Table
+from dtrkit.data.text import TextColumn
+from dtrkit.data.vocabulary import Dialect, Vocabulary
+from dtrkit.errors import DataError, DtrkitError, Notice
+from dtrkit.spec.files import FileOptions
+from dtrkit.wording import did_you_mean, quoted
+
+Grid = list[list[Any]]
+
+
+def read_workbook(content: bytes, options: FileOptions, source: str) -> Table:
+    """One sheet: the one in `options`, or the first visible one that holds anything."""
+    try:
+        grid, notices = _open_sheet(content, options.sheet, source)
+    except (DtrkitError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a panic in the library's Rust is not an Exception
+        raise unreadable(source, "a workbook", error) from None
+    origin = Origin(source)
+    start = (options.header or 1) - 1
+    used = [i for i in range(start, len(grid)) if not all(map(_is_empty, grid[i]))]
+    sample = [_record(grid, i) for i in used[:SAMPLE_ROWS]]
+    position = find_header(sample, options.header, origin)
+    header, body = sample[position], used[position + 1 :]
+    notices += skipped_notice(sample[:position], header, origin)
+    notices += totals_notice(_record(grid, used[-1]), origin)
+    dialect, makers = Dialect(options, from_cells=True), []
+    for i, name in enumerate(column_names(header.cells)):
+        cells = [grid[row][i] for row in body]
+        if not _is_empty(header.cells[i]) or not all(map(_is_empty, cells)):
+            makers.append((name, _maker(name, cells, dialect)))
+    origin = replace(origin, numbers=np.array(body, np.intp) + 1)
+    return Table(named_slots(makers, origin), len(body), origin, options, tuple(notices))
+
+
+def _open_sheet(content: bytes, wanted: str | int | None, source: str) -> tuple[Grid, list[Notice]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    if wanted is not None:
+        return _grid(book.get_sheet_by_name(_sheet_name(wanted, book.sheet_names, source))), []
+    visible = [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
+    ]
+    filled = [sheet for sheet in map(book.get_sheet_by_name, visible) if sheet.height]
+    if len(filled) < 2:
+        return _grid(filled[0]) if filled else [], []
+    message = (
+        f"Sheet {filled[0].name!r} of {source} was read, and not "
+        f"{quoted((sheet.name for sheet in filled[1:]), last='or')}. Set data.sheet to confirm or "
+        "change that."
+    )
+    return _grid(filled[0]), [Notice("other_sheets", message)]
+
+
+def _sheet_name(wanted: str | int, names: Sequence[str], source: str) -> str:
+    text = str(wanted)
+    if text in names:
+        return text
+    if text.isdecimal() and 1 <= int(text) <= len(names):
+        return names[int(text) - 1]
+    raise DataError(
+        f"data.sheet is {wanted!r}, but {source} has only {quoted(names)}."
+        + did_you_mean(text, names)
+    )
+
+
+def _grid(sheet: Any) -> Grid:
+    """The cells from A1. One that is merged down over several rows belongs to each of them."""
+    grid: Grid = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in grid[top + 1 : bottom + 1]:
+            if left < len(row) and not all(map(_is_empty, row)):
+                row[left] = grid[top][left]
+    return grid
+
+
+def _is_empty(cell: object) -> bool:
+    return isinstance(cell, str) and not cell.strip(BLANKS)
+
+
+def _record(grid: Grid, row: int) -> Record:
+    return Record(row + 1, [spell(cell) for cell in grid[row]])
+
+
+def _maker(name: str, cells: list[Any], dialect: Dialect) -> partial[Column]:
+    cells = [cell / timedelta(days=1) if isinstance(cell, timedelta) else cell for cell in cells]
+    if all(type(cell) in (int, float) or _is_empty(cell) for cell in cells):
+        numbers = np.array([np.nan if _is_empty(cell) else cell for cell in cells], float)
+        return partial(column_from, name, numbers, dialect)
+    # True numbers among text must survive whichever decimal mark the text is read with.
+    options = dialect.options
+    mark = "," if options.decimal == "," or options.thousands == "." else "."
+    words = [spell(c).replace(".", mark) if isinstance(c, float) else spell(c) for c in cells]
+    dialect.columns.append(Vocabulary(name, pa.array(words, pa.large_string()), dialect))
+    return partial(TextColumn.of, dialect.columns[-1])
