@@ -1,0 +1,1 @@
+"""The `visit_windows` preparer: records -> visits -> windows -> analysis rows."""
