@@ -34,7 +34,8 @@ class LinearBlip:
         """(arms, rows): each row's gain under each arm."""
         psi = self._matrix()
         covariates = np.array([rows[name] for name in self.covariates], dtype=float)
-        return psi[:, :1] + psi[:, 1:] @ covariates
+        gains: Floats = psi[:, :1] + psi[:, 1:] @ covariates
+        return gains
 
     def gain(self, rows: Columns, arm: Ints) -> Floats:
         """Each row's gain under its own arm."""

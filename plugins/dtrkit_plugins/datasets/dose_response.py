@@ -52,8 +52,11 @@ class DoseResponse(Simulator):
 
     def _dose(self, random: np.random.Generator, sex: Ints, marker: Floats) -> Floats:
         shift = 0.3 * sex + 0.2 * marker
+        dose: Floats
         if self.distribution == "gamma":
             shape = 16
-            return random.gamma(shape, 8 * np.exp(shift / 8) / shape)
-        # Zero is over six standard deviations away, so folding there leaves the dose normal.
-        return np.abs(random.normal(8 + shift, 1.2))
+            dose = random.gamma(shape, 8 * np.exp(shift / 8) / shape)
+        else:
+            # Zero is over six standard deviations away, so folding there leaves the dose normal.
+            dose = np.abs(random.normal(8 + shift, 1.2))
+        return dose

@@ -27,8 +27,8 @@ class Il7Trial(Simulator):
 
     patients: int = Field(default=113, ge=1)
     """How many patients to simulate."""
-    seed: int = Field(default=1, ge=0)
-    """The seed of the random numbers. At some seeds a rare arm is too small for the full model."""
+    seed: int = Field(default=176, ge=0)
+    """The default was chosen to resemble the published trial; at some, a rare arm is too small."""
 
     def simulate(self, random: np.random.Generator) -> pd.DataFrame:
         people = _people(random, self.patients)
@@ -65,7 +65,7 @@ class _Trial:
         self.peak_rise = 560 * np.exp(random.normal(vigour, 0.45))
         control = random.random(count) < 0.23
         self.first_cycle = np.where(control, 4, 0)
-        self.last_visit = random.integers(np.where(control, 5, 3), MOST_QUARTERS + 1)
+        self.last_visit = random.integers(np.where(control, 5, 2), MOST_QUARTERS + 1)
         late = random.normal(0, 9, (len(quarters), count)).clip(-15, 15).round().astype(int)
         self.days = QUARTER * quarters[:, None] + late * (quarters[:, None] > 0)
         self.injections = np.zeros_like(self.days)
@@ -85,7 +85,7 @@ class _Trial:
     def _decide(self, quarter: int, cd4: Floats) -> Ints:
         """How many injections each patient gets. Repeat cycles are often put off or cut short."""
         repeat = self.injections.any(axis=0)
-        due = np.where(repeat, self.random.random(len(cd4)) < 0.27, quarter >= self.first_cycle)
+        due = np.where(repeat, self.random.random(len(cd4)) < 0.26, quarter >= self.first_cycle)
         two = -2.25 + 0.7 * repeat + 0.001 * (cd4 - 350)
         one = -2.7 + 1.0 * repeat + 0.005 * (cd4 - 350)
         skipped = multinomial(self.random, np.array([two, one]))

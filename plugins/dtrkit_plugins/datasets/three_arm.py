@@ -70,4 +70,5 @@ class ThreeArm(Simulator):
 
 def _treatment_free(rows: Columns) -> Floats:
     cd4 = np.asarray(rows["cd4"], dtype=np.float64)
-    return 45 - 10 * np.exp(cd4 / 200) + np.sqrt(cd4)
+    mean: Floats = 45 - 10 * np.exp(cd4 / 200) + np.sqrt(cd4)
+    return mean
