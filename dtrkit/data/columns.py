@@ -54,7 +54,7 @@ def rank(values: NDArray[Any], missing: Bools) -> tuple[Ints, NDArray[Any]]:
 
 def categorical(codes: Ints, labels: Sequence[str]) -> pd.Categorical:
     """Rows of `labels[code]`, where the labels are distinct and -1 is missing."""
-    dtype = pd.CategoricalDtype(pd.Index(labels, dtype="str"))
+    dtype = pd.CategoricalDtype(pd.Index(list(labels), dtype="str"))
     return pd.Categorical.from_codes(codes, dtype=dtype, validate=False)
 
 

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
-from dtrkit.arrays import Floats
+from dtrkit.arrays import Bools, Floats
 
 ORDERS = ("dmy", "mdy", "ymd")
 FIRST_YEAR = 1940  # two-digit years are read as the hundred years from here
@@ -60,6 +60,11 @@ class Calendar:
         return cls(days, any(short for _, short in readings))
 
     @property
+    def dated(self) -> Bools:
+        """The words that are dates under some order."""
+        return np.asarray(np.isfinite(self.by_order).any(axis=1))
+
+    @property
     def orders(self) -> frozenset[str]:
         """The orders under which the most words are dates."""
         counts = np.isfinite(self.by_order).sum(axis=0)
@@ -94,6 +99,8 @@ def _by_pattern(word: str, pattern: str) -> float | None:
         moment = datetime.strptime(word, pattern)
     except (ValueError, re.error):
         return None
+    if word.isdigit() and moment.strftime(pattern).lstrip("0") != word.lstrip("0"):
+        return None  # strptime would also take the count 1234 for 1/2/34
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / _DAY
 
 

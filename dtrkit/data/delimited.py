@@ -89,7 +89,7 @@ def _likely_delimiter(text: str) -> str:
     scores = {d: agreement(line.count(d) + 1 for line in unquoted) for d in DELIMITERS}
     best = max(scores, key=scores.__getitem__)
     spaced = agreement(len(line.split()) for line in unquoted)
-    if 2 * scores[best] < len(lines) and spaced >= 0.9 * len(lines):
+    if 2 * scores[best] < len(lines) and spaced >= max(0.9 * (len(lines) - 1), 2):
         return " "
     return best if scores[best] else ","
 
@@ -119,7 +119,7 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
     """Whether a cell of several lines is really rows, between two stray quotes."""
     if delimiter == " " or len(cells) < 3:
         return False
-    return any(cell.count(delimiter) >= (len(cells) - 1) * cell.count("\n") > 0 for cell in cells)
+    return any(cell.count(delimiter) == (len(cells) - 1) * cell.count("\n") > 0 for cell in cells)
 
 
 def _open_quote(line: int, source: str) -> DataError:
@@ -156,17 +156,15 @@ def _gather(
         raise DataError(f"{source} has column names but no rows. Export the data again.")
     width = len(header.cells)
     named = max(i + 1 for i, cell in enumerate(header.cells) if cell.strip(BLANKS))
-    # Trailing separators may be on the header or the rows alone, but then on all the rows: one
-    # row with an extra empty cell may as well have a stray separator in the middle.
-    usual = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
+    length = _row_length(sample, width, named)
     lines: list[int] = []
     flat: list[str] = []
     batches = []
     for line, cells in rows:
-        if len(cells) != width or usual < width:
-            spare = "".join(cells[named:]).strip(BLANKS)
-            if spare or len(cells) < named or len(cells) not in (usual, width):
-                raise _ragged(Record(line, cells), header, delimiter, source)
+        if not len(cells) == length == width:
+            if len(cells) != length or "".join(cells[named:]).strip(BLANKS):
+                expected = named if len(cells) == length else length
+                raise _ragged(Record(line, cells), expected, delimiter, source)
             cells = cells[:named] + [""] * (width - named)
         lines.append(line)
         flat += cells
@@ -178,15 +176,26 @@ def _gather(
     return np.array(lines, np.intp), columns
 
 
-def _ragged(row: Record, header: Record, delimiter: str, source: str) -> DataError:
+def _row_length(sample: Sequence[Record], width: int, named: int) -> int:
+    """How many cells each row must have.
+
+    Trailing separators may be on the header alone, or on the rows alone, but then on all of them:
+    in a single row, an extra separator may as well be a stray one in the middle.
+    """
+    usual = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
+    spare = "".join(cell for row in sample if len(row.cells) == usual for cell in row.cells[named:])
+    return usual if usual >= named and not spare.strip(BLANKS) else width
+
+
+def _ragged(row: Record, expected: int, delimiter: str, source: str) -> DataError:
     cure = (
         f"Put quotes around any cell that holds {delimiter!r}"
-        if len(row.cells) > len(header.cells)
+        if len(row.cells) > expected
         else "Complete the line, or delete it if it is a note"
     )
     return DataError(
         f"Line {row.line} of {source} ({delimiter.join(row.cells)[:60]!r}) has "
-        f"{counted(len(row.cells), 'cell')}, but the header on line {header.line} has "
-        f"{len(header.cells)}. {cure}. If the layout was misjudged, set data.delimiter or "
+        f"{counted(len(row.cells), 'cell')} where {expected} are expected. {cure}. If the layout "
+        "was misjudged, set data.delimiter or "
         "data.header."
     )

@@ -30,10 +30,16 @@ def decode(content: bytes, stated: str | None, source: str) -> tuple[str, str | 
             raise _undecodable(content, error, known or "utf-8", source) from None
         guess = _code_page(content)
         text = content.decode(guess)
-    if "\0" in text or len(_CONTROL.findall(text[:_SAMPLE])) > len(text[:_SAMPLE]) / 50:
+    if len(_CONTROL.findall(text[:_SAMPLE])) > 2 + len(text[:_SAMPLE]) / 50:
         raise DataError(
             f"{source} is not text, nor an Excel, Stata, SPSS, SAS or Parquet file. Export the "
             "data as CSV. If it is text, set data.encoding."
+        )
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(
+            f"Line {line} of {source} holds a NUL character, so the file may be damaged. Remove "
+            "it, or export the data again."
         )
     return text.lstrip("\ufeff"), guess
 
@@ -64,7 +70,9 @@ def _code_page(content: bytes) -> str:
     # is poor on the few accents of a data file, so it is left for the other scripts.
     runs = re.findall(rb"[\x80-\xff]+", content)
     candidates = ["cp1252", "cp1250"]
-    if sum(map(len, runs)) >= 2 * len(runs):
+    high = b"".join(runs)
+    kana = sum(map(high.count, b"\x82\x83"))  # in cp932, the second byte may be a plain letter
+    if len(high) >= 2 * len(runs) or kana > len(high) / 4:
         from charset_normalizer import from_bytes
 
         words = set(re.findall(rb"[\x40-\x7e]*[\x80-\xff][\x40-\xff]*", content[: 16 * _SAMPLE]))

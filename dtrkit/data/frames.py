@@ -48,8 +48,14 @@ def read_parquet(content: bytes, options: FileOptions, source: str) -> Table:
     try:
         stored = pq.ParquetFile(pa.BufferReader(content)).read()
         stored.validate(full=True)
+        # pandas keeps an index such as 1, 2, 3 in the metadata alone.
+        for index in (stored.schema.pandas_metadata or {}).get("index_columns", ()):
+            if isinstance(index, dict) and index["name"] not in (None, *stored.column_names):
+                ids = range(index["start"], index["stop"], index["step"])
+                if len(ids) == len(stored):
+                    stored = stored.add_column(0, str(index["name"]), pa.array(ids))
         headings = stored.column_names
-    except (pa.ArrowException, OSError, ValueError) as error:
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise unreadable(source, "Parquet", error) from None
     dialect, origin = Dialect(options), Origin(source)
     makers: Makers = []

@@ -36,6 +36,8 @@ def read_labelled(
 ) -> Table:
     """The file's own missing codes (.a to .z, SPSS's user-missing values) are missing."""
     kind, reader = _READERS[package]
+    if package == "xpt":
+        _check_transport(content, source)
     frame, meta = _parse(reader, content, options.encoding, kind, source)
     labels: dict[str, ValueLabels] = {}
     if options.value_labels:
@@ -49,6 +51,14 @@ def read_labelled(
             series = series.astype(np.float32)  # so that a dose of 0.1 is not 0.10000000149
         makers.append((name, partial(_column, name, series, labels.get(heading, {}), dialect)))
     return Table(named_slots(makers, origin), len(frame), origin, options)
+
+
+def _check_transport(content: bytes, source: str) -> None:
+    """The format has no row count, so the library reads these faults as more or fewer rows."""
+    if content.count(b"HEADER RECORD*******MEMB") > 1:
+        raise DataError(f"{source} holds several data sets. Export the one to use by itself.")
+    if len(content) % 80:
+        raise DataError(f"{source} is cut short or damaged. Copy or export it again.")
 
 
 def _parse(reader: str, content: bytes, encoding: str | None, kind: str, source: str) -> Any:

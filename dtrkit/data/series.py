@@ -28,7 +28,7 @@ def column_from(name: str, values: Any, dialect: Dialect) -> Column:
     if isinstance(series.dtype, pd.ArrowDtype):
         series = from_arrow(pa.array(series))
     elif isinstance(series.dtype, pd.SparseDtype):
-        series = series.sparse.to_dense()
+        series = pd.Series(np.asarray(series))
     if series.dtype == object:
         series = _narrowed(series)
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -37,7 +37,7 @@ def column_from(name: str, values: Any, dialect: Dialect) -> Column:
         moments = series if series.dt.tz is None else series.dt.tz_convert(None)
         return DateColumn(moments.to_numpy(), moments.isna().to_numpy())
     if series.dtype.kind == "m":
-        series = series / pd.Timedelta(days=1)
+        series = pd.Series(series.to_numpy() / np.timedelta64(1, "D"))
     if series.dtype.kind in "biuf":
         return _numbers(name, series, dialect)
     return TextColumn.of(Vocabulary(name, _words(series), dialect))

@@ -1,7 +1,7 @@
 """The table that every later step reads its columns from."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -42,6 +42,7 @@ class Table:
     _notices: tuple[Notice, ...] = ()
     _index: "pd.Index[Any] | None" = None
     _digest: str | None = None
+    _earlier_columns: tuple[str, ...] = ()
     _cache: dict[tuple[str, str], Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -116,7 +117,8 @@ class Table:
 
     def select(self, names: Iterable[str]) -> "Table":
         """Only the named columns, in that order."""
-        return replace(self, _slots={tidy(name): self._find(name) for name in names})
+        slots = {tidy(name): self._find(name) for name in names}
+        return replace(self, _slots=slots, _earlier_columns=self._earlier_columns + self.columns)
 
     def with_columns(self, columns: Mapping[str, Any]) -> "Table":
         """Add or replace columns: arrays, Categoricals or Series, matched to rows by position."""
@@ -152,7 +154,7 @@ class Table:
     def notices(self, names: Iterable[str] = ()) -> tuple[Notice, ...]:
         """What the reader guessed, and what looks like a slip in the named columns."""
         found = (notice for name in names for notice in self._slot(name).column.notices(name))
-        return tuple(dict.fromkeys([*self._notices, *found]))
+        return tuple(dict.fromkeys([*self._notices, *self._unused_codes(), *found]))
 
     def sha256(self) -> str:
         """The hash of the file that was read. With no file, a hash of this table's contents."""
@@ -162,6 +164,17 @@ class Table:
         for slot in self._slots.values():
             digest.update(slot.column.fingerprint())
         return digest.hexdigest()
+
+    def _unused_codes(self) -> Iterator[Notice]:
+        # Not an error on reading, since the column may be in a table that is joined later.
+        known = self._earlier_columns + self.columns
+        for name in self.options.missing_by_column:
+            if tidy(name) not in known:
+                yield Notice(
+                    "missing_codes_unused",
+                    f"data.missing_by_column names {name!r}, which is not a column, so its codes "
+                    f"were not applied.{did_you_mean(name, known)}",
+                )
 
     def _find(self, name: str) -> Slot:
         slot = self._slots.get(name) or self._slots.get(tidy(name))

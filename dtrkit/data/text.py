@@ -56,9 +56,9 @@ class TextColumn(Column):
         reading = self.vocabulary.reading
         numbers = self._spread(reading.values)
         strays = np.isnan(numbers) & ~self.missing
+        if (strays.any() or self.vocabulary.dialect.options.date_format) and self.is_date():
+            refuse(~self.missing, DATE_AS_NUMBER, count=False)
         if strays.any():
-            if self.is_date():
-                refuse(strays, DATE_AS_NUMBER, count=False)
             refuse(
                 strays & ~reading.ambiguous[self.values],
                 f"is not a number. Correct it, or {_IF_MISSING}. If the column holds categories, "
@@ -101,7 +101,7 @@ class TextColumn(Column):
         calendar, orders = self.vocabulary.calendar, self.vocabulary.date_orders
         days = self._spread(calendar.under(orders))
         unread = np.isnan(days) & ~self.missing
-        dated = self._rows(np.isfinite(calendar.by_order).any(axis=1))
+        dated = self._rows(calendar.dated)
         refuse(
             unread & ~dated,
             f"is not a date. Correct it, {_IF_MISSING}, or give its pattern in data.date_format.",
@@ -111,7 +111,7 @@ class TextColumn(Column):
             unread,
             f"is not a date in the order {choices}. Correct it, or set data.date_order."
             if len(orders) == 1
-            else f"could have its day or its month first. Set data.date_order to {choices}.",
+            else f"can be read in more than one order. Set data.date_order to {choices}.",
         )
         return days
 
@@ -147,7 +147,8 @@ class TextColumn(Column):
             # 1.1 and 1.10 may be two ids.
             padded = values[matches(spellings, r".*[.,]\d*[1-9]0+")]
             if np.isin(values, padded).sum() == len(np.unique(padded)):
-                return NumberColumn(self.numbers(), self.missing).natural()
+                numbers = self._spread(self.vocabulary.reading.values)
+                return NumberColumn(numbers, self.missing).natural()
         return pd.array(words.take(np.ma.array(self.values, mask=self.missing)), dtype="str")
 
     def notices(self, name: str) -> Iterator[Notice]:
@@ -184,7 +185,7 @@ class TextColumn(Column):
 
     def _rows(self, words: Bools) -> Bools:
         """The rows that hold one of the marked words."""
-        return words[self.values] & ~self.missing
+        return np.where(self.missing, False, words[self.values])
 
     def _spread(self, by_word: Floats) -> Floats:
         return np.where(self.missing, np.nan, by_word[self.values])

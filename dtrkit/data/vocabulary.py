@@ -147,7 +147,7 @@ class Vocabulary:
     @cached_property
     def are_dates(self) -> bool:
         """Whether most of the file's cells in this column are dates."""
-        dated = np.isfinite(self.calendar.by_order).any(axis=1)
+        dated = self.calendar.dated
         return bool(2 * dated[self.codes].sum() > (~self.absent[self.codes]).sum())
 
     def labels(self, positions: Ints) -> list[str]:

@@ -1,7 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -26,6 +26,7 @@ from dtrkit.data.slots import Origin, named_slots
 from dtrkit.data.table import Table
 from dtrkit.data.text import TextColumn
 from dtrkit.data.vocabulary import Dialect, Vocabulary
+from dtrkit.data.xlsx import check_extent, error_cells, sheet_parts
 from dtrkit.errors import DataError, DtrkitError, Notice
 from dtrkit.spec.files import FileOptions
 from dtrkit.wording import did_you_mean, quoted
@@ -34,7 +35,7 @@ Grid = list[list[Any]]
 
 
 def read_workbook(content: bytes, options: FileOptions, source: str) -> Table:
-    """One sheet: the one in `options`, or the first visible one that holds anything."""
+    """One sheet: the one in `options`, or the first visible one that is more than a note."""
     try:
         grid, notices = _open_sheet(content, options.sheet, source)
     except (DtrkitError, KeyboardInterrupt):
@@ -61,23 +62,29 @@ def read_workbook(content: bytes, options: FileOptions, source: str) -> Table:
 def _open_sheet(content: bytes, wanted: str | int | None, source: str) -> tuple[Grid, list[Notice]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    parts = sheet_parts(content, source)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    if wanted is not None:
-        return _grid(book.get_sheet_by_name(_sheet_name(wanted, book.sheet_names, source))), []
-    visible = [
+    names = [
         sheet.name
         for sheet in book.sheets_metadata
         if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
     ]
-    filled = [sheet for sheet in map(book.get_sheet_by_name, visible) if sheet.height]
-    if len(filled) < 2:
-        return _grid(filled[0]) if filled else [], []
+    if wanted is not None:
+        names = [_sheet_name(wanted, book.sheet_names, source)]
+    for name in names:
+        check_extent(parts.get(name, b""), name, source)
+    sheets = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
+    if not sheets:
+        return [], []
+    largest = max(sheet.height * sheet.width for sheet in sheets)
+    chosen = next(sheet for sheet in sheets if 10 * sheet.height * sheet.width >= largest)
+    grid = _grid(chosen, parts.get(chosen.name, b""))
+    others = [sheet.name for sheet in sheets if sheet is not chosen]
     message = (
-        f"Sheet {filled[0].name!r} of {source} was read, and not "
-        f"{quoted((sheet.name for sheet in filled[1:]), last='or')}. Set data.sheet to confirm or "
-        "change that."
+        f"Sheet {chosen.name!r} of {source} was read, and not {quoted(others, last='or')}. "
+        "Set data.sheet to confirm or change that."
     )
-    return _grid(filled[0]), [Notice("other_sheets", message)]
+    return grid, [Notice("other_sheets", message)] if others else []
 
 
 def _sheet_name(wanted: str | int, names: Sequence[str], source: str) -> str:
@@ -92,9 +99,11 @@ def _sheet_name(wanted: str | int, names: Sequence[str], source: str) -> str:
     )
 
 
-def _grid(sheet: Any) -> Grid:
+def _grid(sheet: Any, xml: bytes) -> Grid:
     """The cells from A1. One that is merged down over several rows belongs to each of them."""
     grid: Grid = sheet.to_python(skip_empty_area=False)
+    for (line, column), error in error_cells(xml).items():
+        grid[line][column] = error
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in grid[top + 1 : bottom + 1]:
             if left < len(row) and not all(map(_is_empty, row)):
@@ -110,7 +119,7 @@ def _record(grid: Grid, row: int) -> Record:
     return Record(row + 1, [spell(cell) for cell in grid[row]])
 
 
-def _maker(name: str, cells: list[Any], dialect: Dialect) -> partial[Column]:
+def _maker(name: str, cells: list[Any], dialect: Dialect) -> Callable[[], Column]:
     cells = [cell / timedelta(days=1) if isinstance(cell, timedelta) else cell for cell in cells]
     if all(type(cell) in (int, float) or _is_empty(cell) for cell in cells):
         numbers = np.array([np.nan if _is_empty(cell) else cell for cell in cells], float)
