@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -54,8 +55,13 @@ def rank(values: NDArray[Any], missing: Bools) -> tuple[Ints, NDArray[Any]]:
 
 def categorical(codes: Ints, labels: Sequence[str]) -> pd.Categorical:
     """Rows of `labels[code]`, where the labels are distinct and -1 is missing."""
-    dtype = pd.CategoricalDtype(pd.Index(list(labels), dtype="str"))
-    return pd.Categorical.from_codes(codes, dtype=dtype, validate=False)
+    make = _dtype if len(labels) <= 64 else _dtype.__wrapped__
+    return pd.Categorical.from_codes(codes, dtype=make(tuple(labels)), validate=False)
+
+
+@lru_cache(maxsize=64)  # a simulation makes the same few arms thousands of times
+def _dtype(labels: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(pd.Index(list(labels), dtype="str"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,7 @@ def detect_format(content: bytes, file_name: str, source: str) -> Format:
     return "csv"
 
 
-def unreadable(source: str, kind: str, error: BaseException) -> DataError:
+def unreadable(source: str, kind: str, error: BaseException | str) -> DataError:
     """The message for a file that its format's library gave up on."""
     reason = " ".join(str(error).split())[:200] or type(error).__name__
     return DataError(

@@ -1,6 +1,6 @@
 """Stata, SPSS and SAS files, with their value labels."""
 
-import io
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.data.columns import Column, LabelledColumn, NumberColumn
-from dtrkit.data.formats import unreadable
 from dtrkit.data.labels import label
+from dtrkit.data.readstat import parse
 from dtrkit.data.series import column_from
 from dtrkit.data.slots import Origin, column_name, named_slots
 from dtrkit.data.table import Table
@@ -22,10 +22,18 @@ from dtrkit.errors import DataError
 from dtrkit.spec.files import FileOptions
 
 _READERS = {
-    "stata": ("Stata", "read_dta"),
-    "spss": ("SPSS", "read_sav"),
-    "sas": ("SAS", "read_sas7bdat"),
-    "xpt": ("SAS transport", "read_xport"),
+    "stata": ("a Stata file", "read_dta"),
+    "spss": ("an SPSS file", "read_sav"),
+    "sas": ("a SAS file", "read_sas7bdat"),
+    "xpt": ("a SAS transport file", "read_xport"),
+}
+
+# Stata and SAS count time from 1960. The library converts only the commonest display formats,
+# and a date left as a number would be ten years away from the others.
+_TICKS_A_DAY = {
+    r"%-?t[cC]": 86_400_000,
+    r"DATETIME|DATEAMPM|[BE]8601DT|IS8601DT": 86_400,
+    r"%-?t?d|DATE|DDMMYY|MMDDYY|YYMMDD|[BE]8601DA|IS8601DA|WORDDAT|WEEKDAT|MONYY": 1,
 }
 
 ValueLabels = Mapping[Any, str]
@@ -38,16 +46,18 @@ def read_labelled(
     kind, reader = _READERS[package]
     if package == "xpt":
         _check_transport(content, source)
-    frame, meta = _parse(reader, content, options.encoding, kind, source)
+    parsed = parse(reader, content, options.encoding, kind, source)
     labels: dict[str, ValueLabels] = {}
     if options.value_labels:
-        labels = dict(meta.variable_value_labels)
+        labels = dict(parsed.labels_by_column)
         if package in ("sas", "xpt"):
-            labels |= _catalog_labels(path, meta.original_variable_types, options.encoding)
+            labels |= _catalog_labels(path, parsed.formats, options.encoding)
     dialect, origin, makers = Dialect(options), Origin(source), []
+    frame = pd.DataFrame(parsed.columns)
     for position, heading in enumerate(frame.columns):
         name, series = column_name(heading, position), frame.iloc[:, position]
-        if meta.readstat_variable_types.get(heading) == "float" and series.dtype == float:
+        series = _dated(series, parsed.formats.get(heading) or "")
+        if parsed.storage.get(heading) == "float" and series.dtype == float:
             series = series.astype(np.float32)  # so that a dose of 0.1 is not 0.10000000149
         makers.append((name, partial(_column, name, series, labels.get(heading, {}), dialect)))
     return Table(named_slots(makers, origin), len(frame), origin, options)
@@ -61,18 +71,13 @@ def _check_transport(content: bytes, source: str) -> None:
         raise DataError(f"{source} is cut short or damaged. Copy or export it again.")
 
 
-def _parse(reader: str, content: bytes, encoding: str | None, kind: str, source: str) -> Any:
-    import pyreadstat
-
-    try:
-        return getattr(pyreadstat, reader)(io.BytesIO(content), encoding=encoding)
-    except Exception as error:  # the library raises many kinds on a damaged file
-        if isinstance(error, UnicodeError) or "encoding" in str(error):
-            raise DataError(
-                f"The text in {source} is not in the expected encoding. Set data.encoding; files "
-                "from Windows are often cp1252."
-            ) from None
-        raise unreadable(source, f"a {kind} file", error) from None
+def _dated(series: "pd.Series[Any]", display: str) -> "pd.Series[Any]":
+    for pattern, ticks in _TICKS_A_DAY.items():
+        if series.dtype.kind in "iuf" and re.match(pattern, display):
+            milliseconds = series.to_numpy(float) * (86_400_000 / ticks)
+            if not (np.abs(milliseconds) > 1e14).any():  # thousands of years away: not dates
+                return pd.Series(np.datetime64("1960-01-01") + milliseconds.astype("m8[ms]"))
+    return series
 
 
 def _catalog_labels(
@@ -83,12 +88,12 @@ def _catalog_labels(
         if catalog.is_file():
             try:
                 content = catalog.read_bytes()
-                _, meta = _parse("read_sas7bcat", content, encoding, "SAS catalog", catalog.name)
+                parsed = parse("read_sas7bcat", content, encoding, "a SAS catalog", catalog.name)
             except (DataError, OSError) as error:
                 raise DataError(
                     f"{error} To read the codes without labels, set data.value_labels: false."
                 ) from None
-            known = {name.upper(): labels for name, labels in meta.value_labels.items()}
+            known = {name.upper(): labels for name, labels in parsed.labels_by_format.items()}
             return {
                 column: known.get((name or "").upper().rstrip("0123456789."), {})
                 for column, name in formats.items()

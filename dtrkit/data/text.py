@@ -89,6 +89,8 @@ class TextColumn(Column):
             return True
         if numbers and matches(texts, _BOUND).all():
             return True
+        if used.sum() <= FEW_LABELS:
+            return False
         amounts = numbers + matches(texts, _AMOUNT).sum()
         return bool(amounts > FEW_LABELS and 2 * amounts > used.sum())
 

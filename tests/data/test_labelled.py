@@ -1,5 +1,4 @@
 from datetime import date
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +7,7 @@ import pytest
 
 from dtrkit import DataError
 from dtrkit.data.read import read_table
+from dtrkit.data.readstat import Parsed, parse
 from dtrkit.spec.files import FileOptions
 
 FRAME = pd.DataFrame(
@@ -92,12 +92,37 @@ def test_sas_transport(tmp_path, version):
             read_table(path)
 
 
+@pytest.mark.parametrize(
+    ("writer", "display", "ticks"),
+    [
+        ("dta", "%tdDD/NN/CCYY", 1),
+        ("dta", "%tcDDmonCCYY_HH:MM", 86_400_000),
+        ("xport", "WORDDATE18.", 1),
+        ("xport", "DATEAMPM22.", 86_400),
+    ],
+)
+def test_dates_in_any_display_format(tmp_path, writer, display, ticks):
+    days = (date(1970, 1, 3) - date(1960, 1, 1)).days
+    frame, path = pd.DataFrame({"x": [days * ticks, np.nan], "n": 1}), tmp_path / "t"
+    getattr(pyreadstat, f"write_{writer}")(frame, path, variable_format={"x": display})
+    np.testing.assert_array_equal(read_table(path).days("x"), [2, np.nan])
+
+
+def test_a_crash_of_the_parser_is_an_error(read, monkeypatch):
+    monkeypatch.setattr("dtrkit.data.readstat._CHILD", "import os; os._exit(139)")
+    with pytest.raises(DataError, match=r"t\.sav cannot be read as an SPSS file"):
+        read(b"$FL2@", "t.sav")
+
+
 def test_a_sas_catalog_beside_the_data(tmp_path, monkeypatch):
     pyreadstat.write_xport(FRAME, path := tmp_path / "t.xpt", variable_format={"arm": "ARMF8."})
     (tmp_path / "formats.sas7bcat").write_bytes(b"damaged")
     with pytest.raises(DataError, match=r"formats\.sas7bcat.*data\.value_labels"):
         read_table(path)
     # Only SAS can write a catalog, so the parsed one is a stand-in.
-    catalog = SimpleNamespace(value_labels={"ARMF": LABELS["arm"]})
-    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, catalog))
+    catalog = Parsed({}, {}, {"ARMF": LABELS["arm"]}, {}, {})
+    monkeypatch.setattr(
+        "dtrkit.data.labelled.parse",
+        lambda reader, *rest: catalog if reader == "read_sas7bcat" else parse(reader, *rest),
+    )
     assert list(read_table(path).labels("arm")) == ["High", "Placebo", "Low"]

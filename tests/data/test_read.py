@@ -15,7 +15,7 @@ from dtrkit.data.read import read_table
 from dtrkit.spec.files import FileOptions
 
 PIECES = [*",,,;\t\n\n\n\r\" .-'=e019aé\xa0", "NA", "1.234", "2,5", "01/02/03", "TRUE", "sep="]
-STARTS = [b"", b"", b"\xff\xfe", b"PAR1", b"PK\x03\x04xl/workbook", b"<stata_dta>", b"$FL2@"]
+STARTS = [b"", b"", b"\xff\xfe", b"PAR1", b"PK\x03\x04xl/workbook", b"\xd0\xcf\x11\xe0"]
 TEXTS = st.lists(st.sampled_from(PIECES), max_size=40).map("".join)
 CELLS = st.lists(st.sampled_from([p for p in PIECES if p not in '\n\r";']), max_size=3).map("".join)
 CONTENTS = st.one_of(
@@ -75,6 +75,8 @@ def test_parquet_keeps_a_named_range_index(read):
         ("trial.xls", b"<html><table>", "web page"),
         ("trial.json", b'[{"a": 1}]', "JSON"),
         ("trial.bin", bytes(range(256)), "not text"),
+        ("trial.dta", b"<stata_dta> cut short", "as a Stata file"),
+        ("trial.sas7bdat", bytes(12) + b"\xc2\xea\x81\x60 cut short", "as a SAS file"),
         ("trial.parquet", b"PAR1\x15 cut short", "as Parquet"),
     ],
 )
