@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dtrkit.data.labels import FORMULA_START, NUMBER
 from dtrkit.errors import DtrkitError
+from dtrkit.labels import FORMULA_START, NUMBER
 
 if TYPE_CHECKING:
     import pandas as pd

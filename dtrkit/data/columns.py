@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.dates import are_compact_dates
-from dtrkit.data.labels import EXACT_INTEGERS, label
 from dtrkit.errors import Notice
+from dtrkit.labels import EXACT_INTEGERS, label
 
 DATE_AS_NUMBER = "is a date. Make it a number with days({name}), in a formula or under derive."
 ROUNDED_ID = "is too long for a number, so ids may have run together. Store the ids as text."

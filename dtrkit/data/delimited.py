@@ -22,12 +22,12 @@ from dtrkit.data.header import (
     skipped_notice,
     totals_notice,
 )
-from dtrkit.data.labels import BLANKS
 from dtrkit.data.slots import Origin, named_slots
 from dtrkit.data.table import Table
 from dtrkit.data.text import TextColumn
 from dtrkit.data.vocabulary import Dialect, Vocabulary
 from dtrkit.errors import DataError, Notice
+from dtrkit.labels import BLANKS
 from dtrkit.spec.files import FileOptions
 from dtrkit.wording import counted
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from dtrkit.data.columns import Column
 from dtrkit.data.formats import unreadable
-from dtrkit.data.labels import natural_order
 from dtrkit.data.series import column_from, from_arrow
 from dtrkit.data.slots import Origin, column_name, named_slots
 from dtrkit.data.table import Table
 from dtrkit.data.vocabulary import Dialect
+from dtrkit.labels import natural_order
 from dtrkit.spec.files import FileOptions
 
 Makers = list[tuple[str, Callable[[], Column]]]

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dtrkit.data.labels import BLANKS, FORMULA_START
 from dtrkit.data.slots import Origin, column_name
 from dtrkit.data.vocabulary import MISSING_WORDS
 from dtrkit.errors import DataError, Notice
+from dtrkit.labels import BLANKS, FORMULA_START
 from dtrkit.wording import counted
 
 SAMPLE_ROWS = 200  # the layout is judged from this many rows

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.data.columns import Column, LabelledColumn, NumberColumn
-from dtrkit.data.labels import label
 from dtrkit.data.readstat import parse
 from dtrkit.data.series import column_from
 from dtrkit.data.slots import Origin, column_name, named_slots
 from dtrkit.data.table import Table
 from dtrkit.data.vocabulary import Dialect
 from dtrkit.errors import DataError
+from dtrkit.labels import label
 from dtrkit.spec.files import FileOptions
 
 _READERS = {

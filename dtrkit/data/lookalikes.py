@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dtrkit.arrays import Floats
-from dtrkit.data.labels import as_number
 from dtrkit.data.numerals import matches
 from dtrkit.errors import Notice
+from dtrkit.labels import as_number
 from dtrkit.wording import quoted
 
 _LIKE_MISSING = re.compile(r"n/?a|n\.a\.|nan|null|<na>|#n/a|#[a-z/0]+[!?]|[.?]", re.IGNORECASE)

@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from dtrkit.data.columns import Column, DateColumn, NumberColumn
-from dtrkit.data.labels import label
 from dtrkit.data.text import TextColumn
 from dtrkit.data.vocabulary import Dialect, Vocabulary
+from dtrkit.labels import label
 
 _NULLABLE = {
     "boolean": "boolean",

@@ -8,7 +8,7 @@ import numpy as np
 
 from dtrkit.arrays import Ints
 from dtrkit.data.columns import Column
-from dtrkit.data.labels import tidy
+from dtrkit.labels import tidy
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from dtrkit.arrays import Bools, Floats, Ints, read_only
 from dtrkit.data.columns import BadCell, Column
 from dtrkit.data.joining import match_rows
-from dtrkit.data.labels import tidy
 from dtrkit.data.series import column_from
 from dtrkit.data.slots import Origin, Slot, row_positions, take_slots
 from dtrkit.data.vocabulary import Dialect
 from dtrkit.errors import DataError, Notice
+from dtrkit.labels import tidy
 from dtrkit.spec.files import FileOptions
 from dtrkit.wording import counted, did_you_mean, quoted
 

@@ -23,10 +23,10 @@ from dtrkit.data.columns import (
     refuse,
 )
 from dtrkit.data.dates import FIRST_YEAR
-from dtrkit.data.labels import natural_order
 from dtrkit.data.numerals import matches
 from dtrkit.data.vocabulary import Vocabulary
 from dtrkit.errors import Notice
+from dtrkit.labels import natural_order
 from dtrkit.wording import listed
 
 FEW_LABELS = 12  # "10 mg" and "20 mg" are categories; more amounts than this are measurements

@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.dates import ORDERS, Calendar
-from dtrkit.data.labels import BLANKS, FORMULA_START, as_number, label, tidy
 from dtrkit.data.numerals import OTHER_MARK, Numerals, Reading, matches
+from dtrkit.labels import BLANKS, FORMULA_START, as_number, label, tidy
 from dtrkit.spec.files import FileOptions
 
 MISSING_WORDS = ("NA", "NaN", "nan", ".")

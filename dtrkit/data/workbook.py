@@ -20,7 +20,6 @@ from dtrkit.data.header import (
     skipped_notice,
     totals_notice,
 )
-from dtrkit.data.labels import BLANKS
 from dtrkit.data.series import column_from, spell
 from dtrkit.data.slots import Origin, named_slots
 from dtrkit.data.table import Table
@@ -28,6 +27,7 @@ from dtrkit.data.text import TextColumn
 from dtrkit.data.vocabulary import Dialect, Vocabulary
 from dtrkit.data.xlsx import check_extent, error_cells, sheet_parts
 from dtrkit.errors import DataError, DtrkitError, Notice
+from dtrkit.labels import BLANKS
 from dtrkit.spec.files import FileOptions
 from dtrkit.wording import did_you_mean, quoted
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dtrkit.data.labels import find_label, label, natural_order
+from dtrkit.labels import find_label, label, natural_order
 
 
 @pytest.mark.parametrize(
