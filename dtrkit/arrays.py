@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,12 @@ def read_only(values: Floats) -> Floats:
     view = values.view()
     view.flags.writeable = False
     return view
+
+
+def narrow(root: Floats) -> Floats:
+    """A lower triangle with the same `root @ root.T`, and no more columns than it needs."""
+    triangle: Any = np.linalg.qr(root.T, mode="r")
+    return np.asarray(triangle.T)
 
 
 @dataclass(frozen=True, eq=False)

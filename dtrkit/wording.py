@@ -1,6 +1,7 @@
 """Phrases that messages share."""
 
 import difflib
+import math
 from collections.abc import Iterable
 
 
@@ -33,3 +34,23 @@ def quoted(items: Iterable[str], most: int = 12, last: str = "and") -> str:
 def counted(number: int, noun: str) -> str:
     """`1 row`, `1,020 rows`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def p_value(p: float, prefix: str = "p") -> str:
+    """`p = 0.042` or `p < 0.001`; with no prefix, `0.042` or `<0.001`."""
+    if math.isnan(p):
+        return "not testable" if prefix else "-"
+    if p < 0.001:
+        return f"{prefix} < 0.001" if prefix else "<0.001"
+    return f"{prefix} = {p:.3f}" if prefix else f"{p:.3f}"
+
+
+def number(value: float, precision: float | None = None) -> str:
+    """`value` to the third significant digit of `precision` (its standard error), or of itself."""
+    if not math.isfinite(value):
+        return "-"
+    scale = precision if precision and math.isfinite(precision) else abs(value)
+    decimals = 2 - math.floor(math.log10(scale)) if scale else 0
+    if decimals > 7 or abs(value) >= 1e9:
+        return f"{value:.2e}"
+    return f"{round(value, max(decimals, 0)) + 0.0:.{max(decimals, 0)}f}"

@@ -26,6 +26,6 @@ class Plugin(BaseModel):
         return inspect.cleandoc(cls.__doc__ or "")
 
     def __str__(self) -> str:
-        options = self.model_dump(mode="json", exclude_none=True)
+        options = self.model_dump(mode="json", exclude_none=True, by_alias=True)
         shown = ", ".join(f"{key}: {value}" for key, value in options.items())
         return f"{self.name} ({shown})" if shown else self.name

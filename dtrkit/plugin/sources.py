@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,6 +69,8 @@ class Prepared:
     """The column that orders a patient's analysis rows; it takes the place of `data.time`."""
     notices: tuple[Notice, ...] = ()
     """What was left out, and why."""
+    known_at: Mapping[str, int] = field(default_factory=dict)
+    """The first decision, from 1, at which a column is known. Earlier models may not use it."""
 
 
 class Preparer(Plugin):
