@@ -1,0 +1,164 @@
+"""Solving Σ_i L_i' (y_i - Z_i θ) = 0, where L_i = R_i⁻¹ W_i Z_i.
+
+The weight goes on the design and not on the residual. Only that keeps each row's weight with the
+same row's treatment, and so only that stays doubly robust when R is not the identity.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dtrkit.arrays import CrossProduct, Floats, Ints, read_only
+from dtrkit.engine.problem import Decision, Failure
+from dtrkit.engine.weighting import instruments
+from dtrkit.plugin.guard import calling, checked
+
+SINGULAR = 1e-12  # the least ratio of the bread's singular values
+SETTLED = 1e-10  # the last change in the correlation's parameters
+MAX_ITERATIONS = 200
+DAMP_AFTER = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    theta: Floats
+    """(batch, components, θ)."""
+    bread: Floats
+    """(batch, θ, θ): B = Σ L_i' Z_i, which is symmetric only for dWOLS under independence."""
+    failures: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A decision's equations at one value of the working correlation's parameters."""
+
+    decision: Decision
+    correlation: Floats
+
+    def decorrelate(self, values: Floats) -> Floats:
+        """R⁻¹ times each patient's seen rows; (..., rows) in and out."""
+        decision, plugin = self.decision, self.decision.correlation
+        if plugin.is_identity:
+            return values
+        flat = values.reshape(-1, values.shape[-1])
+        given = read_only(flat if decision.seen is None else flat[:, decision.seen])
+        with calling(plugin):
+            returned = plugin.solve(self.correlation, decision.seen_clusters, given)
+        solved = checked(plugin, "a solution", returned, given.shape)
+        if decision.seen is None:
+            return solved.reshape(values.shape)
+        everyone = np.zeros(values.shape)
+        everyone[..., decision.seen] = solved.reshape(*values.shape[:-1], -1)
+        return everyone
+
+    @cached_property
+    def design(self) -> Floats:
+        """R⁻¹ Z."""
+        return self.decorrelate(self.decision.design)
+
+    @cached_property
+    def _products(self) -> list[CrossProduct]:
+        return [CrossProduct(columns, self.design) for columns in instruments(self.decision)]
+
+    def solve(self, loadings: list[Floats], outcome: Floats) -> Solution:
+        """`outcome` is (batch or 1, components, rows); `loadings` include the counts."""
+        outcome = self.decorrelate(outcome)
+        pairs = list(zip(self._products, loadings, strict=True))
+        bread = np.concatenate([product(loading) for product, loading in pairs], axis=1)
+        target = np.concatenate(
+            [_project(loading[:, None] * outcome, product.left) for product, loading in pairs],
+            axis=-1,
+        )
+        sizes = np.linalg.svd(bread, compute_uv=False)
+        singular = sizes[:, -1] <= SINGULAR * sizes[:, 0]
+        solvable = np.where(singular[:, None, None], np.eye(bread.shape[-1]), bread)
+        theta = np.linalg.solve(solvable, target.mT).mT
+        return Solution(theta, bread, np.where(singular, Failure.SINGULAR_DESIGN, Failure.NONE))
+
+
+def _project(values: Floats, columns: Floats) -> Floats:
+    flat = values.reshape(-1, values.shape[-1]) @ columns.T
+    return flat.reshape(*values.shape[:-1], len(columns))
+
+
+def residuals(decision: Decision, theta: Floats, outcome: Floats) -> Floats:
+    """y - Zθ, (components, rows). A fit that is exact but for rounding leaves exactly zero."""
+    left = outcome - theta @ decision.design
+    if decision.seen is not None:
+        left *= decision.seen
+    left[np.abs(left).max(axis=-1) <= 1e-11 * np.abs(outcome).max(axis=-1)] = 0
+    return left
+
+
+def solve(
+    decision: Decision,
+    loadings: list[Floats],
+    outcome: Floats,
+    counts: Floats,
+    start: System | None,
+) -> tuple[Solution, System]:
+    """θ for each replicate, and the first one's system. `start` is the full data's, in a refit."""
+    loadings = [loading * counts for loading in loadings]
+    if start is None:
+        start = _first_system(decision, loadings, outcome, counts[0])
+    if not decision.correlation.is_estimated():
+        return start.solve(loadings, outcome), start
+    outcomes = np.broadcast_to(outcome, (len(counts), *outcome.shape[1:]))
+    solutions, first = [], None
+    for one in range(len(counts)):
+        own = [loading[one, None] for loading in loadings]
+        solution, system = _iterate(start, own, outcomes[one, None], counts[one])
+        solutions.append(solution)
+        first = first or system
+    return Solution(
+        np.concatenate([solution.theta for solution in solutions]),
+        np.concatenate([solution.bread for solution in solutions]),
+        np.concatenate([solution.failures for solution in solutions]),
+    ), first or start
+
+
+def _first_system(
+    decision: Decision, loadings: list[Floats], outcome: Floats, counts: Floats
+) -> System:
+    left = outcome[0, 0]
+    if decision.correlation.is_estimated():
+        theta = _Independent(decision, np.empty(0)).solve(loadings, outcome).theta
+        left = residuals(decision, theta[0], outcome[0])[0]
+    return System(decision, _estimate_correlation(decision, left, counts))
+
+
+class _Independent(System):
+    def decorrelate(self, values: Floats) -> Floats:
+        return values
+
+
+def _iterate(
+    system: System, loadings: list[Floats], outcome: Floats, counts: Floats
+) -> tuple[Solution, System]:
+    decision = system.decision
+    for iteration in range(MAX_ITERATIONS):
+        solution = system.solve(loadings, outcome)
+        left = residuals(decision, solution.theta[0], outcome[0])[0]
+        # After an exact fit every R gives the same θ, and there is nothing to estimate R from.
+        if solution.failures[0] or not left.any():
+            return solution, system
+        change = _estimate_correlation(decision, left, counts) - system.correlation
+        if np.abs(change).max(initial=0) < SETTLED:
+            return solution, system
+        system = System(decision, system.correlation + change / (1 + (iteration >= DAMP_AFTER)))
+    return Solution(
+        solution.theta, solution.bread, np.array([Failure.UNSETTLED_CORRELATION])
+    ), system
+
+
+def _estimate_correlation(decision: Decision, left: Floats, counts: Floats) -> Floats:
+    plugin = decision.correlation
+    if decision.seen is not None:
+        left, counts = left[decision.seen], counts[decision.seen]
+    if not left.any():
+        # The plugin needs a variance to divide by; any residuals do, as R then has no effect.
+        left = np.random.default_rng(0).standard_normal(len(left))
+    with calling(plugin):
+        returned = plugin.estimate(read_only(left), decision.seen_clusters, read_only(counts))
+    return checked(plugin, "parameters", returned, (None,))

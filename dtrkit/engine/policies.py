@@ -1,0 +1,61 @@
+"""Each row's doubly robust (AIPW) score under a policy, whose mean is the policy's value."""
+
+import numpy as np
+
+from dtrkit.arrays import Floats, Ints
+from dtrkit.engine.choice import best_arm, with_reference
+from dtrkit.engine.problem import Problem
+from dtrkit.engine.regime import Stage
+
+
+def expected_outcomes(stage: Stage) -> Floats:
+    """(arms, rows): the fitted outcome under each arm."""
+    decision, theta = stage.decision, stage.solution.theta[0, 0]
+    base = theta[decision.blocks[0]] @ decision.treatment_free.columns
+    expected: Floats = base + with_reference(decision.gains(theta))
+    return expected
+
+
+def rule_choices(stage: Stage, sign: int) -> Ints:
+    return best_arm(sign * with_reference(stage.decision.gains(stage.solution.theta[0, 0])))
+
+
+def policy_scores(problem: Problem, stages: list[Stage], policies: list[Ints]) -> Floats:
+    """(policies + 1, rows) over the rows of `stages[0]`; the last is care as observed.
+
+    Each policy chooses at the first of `stages`, and the fitted rule chooses at the later ones.
+    """
+    first, everyone = stages[0], problem.outcome.shape[1]
+    spent = np.zeros((len(stages) + 1, everyone))
+    for index, stage in enumerate(stages):
+        if stage.decision.duration is not None:
+            spent[index + 1 :, stage.decision.rows] += stage.decision.duration
+    observed = problem.outcome[0]
+    if problem.is_survival_time:
+        observed = np.log(np.where(spent[-1] > 0, spent[-1], 1))
+    onward = observed.copy()
+    for index in range(len(stages) - 1, 0, -1):
+        stage, rows = stages[index], stages[index].decision.rows
+        expected = expected_outcomes(stage)
+        if problem.is_survival_time:
+            expected = np.log(spent[index, rows] + np.exp(expected))
+        onward[rows] = _score(stage, expected, rule_choices(stage, problem.sign), onward[rows], 1)
+    rows, expected = first.decision.rows, expected_outcomes(first)
+    censoring = 1 if first.weighting.censoring is None else first.weighting.censoring[0]
+    scores = [_score(first, expected, policy, onward[rows], censoring) for policy in policies]
+    fitted = _at(expected, first.decision.assignment.treatment)
+    return np.array([*scores, fitted + censoring * (observed[rows] - fitted)])
+
+
+def _score(
+    stage: Stage, expected: Floats, policy: Ints, outcome: Floats, censoring: Floats | int
+) -> Floats:
+    propensity, received = stage.weighting.propensity, stage.decision.assignment.treatment
+    assert isinstance(propensity, np.ndarray)
+    weight = censoring * (received == policy) / _at(propensity[0].T, received)
+    score: Floats = _at(expected, policy) + weight * (outcome - _at(expected, received))
+    return score
+
+
+def _at(by_arm: Floats, arm: Ints) -> Floats:
+    return by_arm[arm, np.arange(len(arm))]

@@ -1,0 +1,139 @@
+"""G-dWOLS at one decision, and backward induction over several."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtrkit.arrays import Floats, Ints
+from dtrkit.engine import equations, weighting
+from dtrkit.engine.choice import best_dose, dose_gain
+from dtrkit.engine.problem import CensoringModel, Decision, Failure, Problem, Unidentified
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One decision, fitted for a batch of replicates."""
+
+    decision: Decision
+    outcome: Floats
+    """(batch or 1, components, rows): the outcome, had every later decision been the best."""
+    weighting: weighting.Weighting
+    system: equations.System
+    solution: equations.Solution
+    failures: Ints
+
+
+def fit_decision(decision: Decision, outcome: Floats, counts: Floats, full: Stage | None) -> Stage:
+    """The paper's steps 2 to 4; its step 1 made `decision`, and its step 5 is `choice.best_arm`.
+
+    `counts` is (batch, rows). `full` is the fit to the data itself, when this is a refit.
+    """
+    failures = _Failures(decision, len(counts), raising=full is None)
+    failures.add(_lost_arms(decision, counts))
+
+    # The propensity π(a | x), from all rows pooled, and the chance of seeing the outcome.
+    start = full.weighting.treatment_parameters[0] if full else None
+    treatment, failed = weighting.estimate(
+        decision.treatment_model, decision.assignment, counts, start
+    )
+    failures.add(failed)
+    censoring = _fit_censoring(decision, counts, full, failures)
+
+    # Weights w = h(x) / π(a | x), which have the balancing property.
+    weighted = weighting.weigh(decision, treatment, censoring, counts)
+
+    # The treatment-free and blip coefficients, from the weighted estimating equations.
+    loadings = weighting.loadings(decision, weighted)
+    system = full.system if full else None
+    solution, system = equations.solve(decision, loadings, outcome, counts, system)
+    failures.add(solution.failures)
+    return Stage(decision, outcome, weighted, system, solution, failures.first)
+
+
+def fit_regime(
+    problem: Problem, counts: Floats | None = None, full: list[Stage] | None = None
+) -> list[Stage]:
+    """Fit the last decision, then each earlier one to the outcome under the best later choices.
+
+    `counts` is (batch, patients), for refits that start from `full`. Without them the data itself
+    is fitted, and a failure raises `Unidentified`.
+    """
+    stages: list[Stage] = []
+    carried = problem.outcome[None]
+    for decision in reversed(problem.decisions):
+        everyone = len(decision.rows) == carried.shape[-1]
+        outcome = carried if everyone else carried[..., decision.rows]
+        if decision.duration is not None:
+            outcome = np.log(np.where(_seen(decision), outcome + decision.duration, 1))
+        if counts is None:
+            own = np.ones((1, len(decision.rows)))
+        else:
+            own = counts.take(decision.clusters.patient, axis=1)
+        stages.insert(
+            0, fit_decision(decision, outcome, own, full[decision.index] if full else None)
+        )
+        if decision.index > 0:
+            best = _under_best_choice(stages[0], problem.sign)
+            carried = np.broadcast_to(carried, (len(own), *carried.shape[1:])).copy()
+            carried[..., decision.rows] = np.exp(best) if problem.is_survival_time else best
+    return stages
+
+
+def first_failures(stages: list[Stage]) -> Ints:
+    """Each replicate's failure at the latest decision that has one; earlier ones follow from it."""
+    failures = stages[0].failures
+    for stage in stages[1:]:
+        failures = np.where(stage.failures, stage.failures, failures)
+    return failures
+
+
+def _under_best_choice(stage: Stage, sign: int) -> Floats:
+    """y + γ(x, best) - γ(x, received); for Q-learning, the fitted value under the best choice."""
+    decision = stage.decision
+    theta = np.where(stage.failures[:, None, None], 0, stage.solution.theta)
+    gains = decision.gains(theta)
+    if decision.dose_range is None:
+        best = sign * np.maximum((sign * gains).max(axis=0), 0)
+        received = (gains * decision.exposures[:, None, None]).sum(axis=0)
+    else:
+        best = dose_gain(gains, best_dose(sign * gains, decision.dose_range))
+        received = dose_gain(gains, decision.assignment.treatment)
+    if decision.method == "q_learning":
+        fitted: Floats = theta[..., decision.blocks[0]] @ decision.treatment_free.columns + best
+        return fitted
+    corrected: Floats = stage.outcome + best - received
+    return corrected
+
+
+class _Failures:
+    def __init__(self, decision: Decision, batch: int, *, raising: bool) -> None:
+        self.first = np.zeros(batch, np.intp)
+        self._decision, self._raising = decision.index, raising
+
+    def add(self, failures: Ints) -> None:
+        if self._raising and failures[0]:
+            raise Unidentified(self._decision, Failure(failures[0]))
+        self.first = np.where(self.first, self.first, failures)
+
+
+def _seen(decision: Decision) -> Floats:
+    return np.ones(1) if decision.seen is None else decision.seen.astype(np.float64)
+
+
+def _lost_arms(decision: Decision, counts: Floats) -> Ints:
+    present = counts if decision.seen is None else counts * decision.seen
+    lost = (present @ decision.assignment.indicators.T == 0).any(axis=1)
+    return np.where(lost, Failure.LOST_ARM, Failure.NONE)
+
+
+def _fit_censoring(
+    decision: Decision, counts: Floats, full: Stage | None, failures: _Failures
+) -> Floats | None:
+    if not isinstance(decision.censoring, CensoringModel):
+        return None
+    earlier = full.weighting.censoring_parameters if full else None
+    start = None if earlier is None else earlier[0]
+    model, assignment = decision.censoring.model, decision.censoring.assignment
+    parameters, failed = weighting.estimate(model, assignment, counts, start)
+    failures.add(np.where(failed, Failure.CENSORING_MODEL, Failure.NONE))
+    return parameters

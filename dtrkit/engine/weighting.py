@@ -1,0 +1,137 @@
+"""From the treatment and censoring models to what multiplies each row's equation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtrkit.arrays import Floats, Ints, read_only
+from dtrkit.engine.kaplan_meier import uncensored_probability
+from dtrkit.engine.problem import CensoringModel, Decision, Failure, FollowUp
+from dtrkit.plugin.guard import calling, checked, fault
+from dtrkit.plugin.treatment import (
+    Assignment,
+    DoseModel,
+    FittedDose,
+    PropensityModel,
+    TreatmentModel,
+    WeightScheme,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """The fitted treatment and censoring models, and the weights that follow from them."""
+
+    treatment_parameters: Floats
+    censoring_parameters: Floats | None
+    propensity: Floats | FittedDose
+    """(batch, rows, arms), or the dose's distribution."""
+    balancing: Floats
+    """(batch, rows): w at the treatment received; 1 for a method that takes no weights."""
+    censoring: Floats | None
+    """(batch, rows): 1 / P(seen) where the outcome was seen, and 0 elsewhere."""
+
+    @property
+    def weights(self) -> Floats:
+        return self.balancing if self.censoring is None else self.balancing * self.censoring
+
+
+def estimate(
+    model: TreatmentModel, data: Assignment, counts: Floats, start: Floats | None
+) -> tuple[Floats, Ints]:
+    """The model's parameters for each replicate, and its failure. One that fails keeps `start`."""
+    with calling(model):
+        returned = model.estimate(data, read_only(counts), start)
+    parameters = checked(model, "parameters", returned, (len(counts), None), "anything")
+    failures = np.where(np.isnan(parameters).any(axis=1), Failure.NO_CONVERGENCE, Failure.NONE)
+    failures[np.isinf(parameters).any(axis=1)] = Failure.SEPARATION
+    if start is not None:
+        parameters = np.where(failures[:, None], start, parameters)
+    return parameters, failures
+
+
+def weigh(
+    decision: Decision, treatment: Floats, censoring: Floats | None, counts: Floats
+) -> Weighting:
+    """The weights under these parameters of the treatment and censoring models."""
+    propensity = predict(decision.treatment_model, decision.assignment, treatment)
+    scheme = decision.weight_scheme
+    if scheme is None:
+        balancing = np.ones(counts.shape)
+    elif isinstance(propensity, FittedDose):
+        with calling(scheme):
+            returned = scheme.dose_weights(propensity)
+        balancing = checked(scheme, "weights", returned, counts.shape, "non-negative")
+    else:
+        balancing = received(weights_by_arm(scheme, propensity), decision.assignment)
+    seen = _censoring_weights(decision, censoring, counts)
+    return Weighting(treatment, censoring, propensity, balancing, seen)
+
+
+def predict(model: TreatmentModel, data: Assignment, parameters: Floats) -> Floats | FittedDose:
+    if isinstance(model, DoseModel):
+        with calling(model):
+            each = model.distribution(data.design, parameters)
+            average = model.distribution(data.design.mean(axis=0, keepdims=True), parameters)
+        return FittedDose(data.treatment, each, average)
+    assert isinstance(model, PropensityModel)
+    return _propensity(model, data, parameters)
+
+
+def weights_by_arm(scheme: WeightScheme, propensity: Floats) -> Floats:
+    with calling(scheme):
+        returned = scheme.weights(read_only(propensity))
+    return checked(scheme, "weights", returned, propensity.shape, "non-negative")
+
+
+def received(by_arm: Floats, data: Assignment) -> Floats:
+    """Each row's value under its own arm: (batch, rows, arms) in, (batch, rows) out."""
+    values: Floats = np.einsum("bra,ar->br", by_arm, data.indicators)
+    return values
+
+
+def loadings(decision: Decision, weighting: Weighting) -> list[Floats]:
+    """What multiplies each of `instruments(decision)` in L; each is (batch, rows)."""
+    weights = weighting.weights
+    if decision.method != "g_estimation":
+        return [weights]
+    if isinstance(weighting.propensity, FittedDose):
+        dose, unit = weighting.propensity.distribution, decision.dose_unit
+        expected = np.stack([dose.mean() / unit, (dose.var() + dose.mean() ** 2) / unit**2])
+    else:
+        expected = np.moveaxis(weighting.propensity, -1, 0)[1:]
+    return [weights, *(weights * (decision.exposures[:, None] - expected))]
+
+
+def instruments(decision: Decision) -> list[Floats]:
+    """The columns of L before weighting: z itself, or for G-estimation x_tf and each x_blip."""
+    if decision.method != "g_estimation":
+        return [decision.design]
+    return [decision.treatment_free.columns, *(blip.columns for blip in decision.blips)]
+
+
+def _propensity(model: PropensityModel, data: Assignment, parameters: Floats) -> Floats:
+    with calling(model):
+        returned = model.propensity(data, parameters)
+    shape = (len(parameters), len(data.treatment), len(data.arms))
+    propensity = checked(model, "propensities", returned, shape, "positive")
+    if np.abs(propensity[0].sum(axis=-1) - 1).max() > 1e-6:
+        raise fault(model, "returned propensities that do not sum to 1 over the arms")
+    return propensity
+
+
+def _censoring_weights(
+    decision: Decision, parameters: Floats | None, counts: Floats
+) -> Floats | None:
+    censoring, seen = decision.censoring, decision.seen
+    if seen is None:
+        return None
+    if isinstance(censoring, FollowUp):
+        probability = uncensored_probability(censoring, seen, counts)
+    else:
+        assert isinstance(censoring, CensoringModel) and parameters is not None
+        probability = _propensity(censoring.model, censoring.assignment, parameters)[..., 1]
+    weights: Floats = np.divide(
+        seen, probability, where=probability > 0, out=np.zeros(counts.shape)
+    )
+    return weights
