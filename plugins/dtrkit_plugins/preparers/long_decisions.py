@@ -47,7 +47,13 @@ class LongDecisions(Preparer):
                     "Rename the column of the data that it comes from."
                 )
             made[name] = values
-        return Prepared(records.take(grid.max(axis=0)).select([id]).with_columns(made))
+        rows = records.take(grid.max(axis=0)).select([id]).with_columns(made)
+        known_at = {
+            f"{name}_{number}": place
+            for place, number in enumerate(numbers, 1)
+            for name in (*records.columns, "reached")
+        }
+        return Prepared(rows, known_at=known_at)
 
 
 def _grid(records: Table, id: str, index: str) -> tuple[list[int], Ints]:
