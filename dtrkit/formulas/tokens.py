@@ -1,0 +1,72 @@
+"""Cutting a formula or an expression into tokens, in Python's spelling or R's."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+from dtrkit import limits
+from dtrkit.errors import SpecError
+
+_NAME = r"(?:[^\W\d]|\.(?=[^\W\d]))[\w.]*"
+_TOKEN = re.compile(
+    rf"""(?P<space>\s+)
+    | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+    | (?P<name>{_NAME})
+    | `(?P<quoted>[^`]+)`
+    | (?P<text>'[^']*'|"[^"]*")
+    | (?P<symbol>\*\*|==|!=|<=|>=|&&|\|\||%in%|%%|%/%|//|[-+*/^%<>=!&|~:,.()\[\]{{}}])""",
+    re.VERBOSE,
+)
+WORDS = {"and", "or", "not", "in", "TRUE", "FALSE", "True", "False", "true", "false", "NA"}
+
+
+@dataclass(frozen=True)
+class Token:
+    kind: Literal["number", "name", "quoted", "text", "symbol"]
+    text: str
+
+    def is_symbol(self, *symbols: str) -> bool:
+        return self.kind == "symbol" and self.text in symbols
+
+    @property
+    def is_operand(self) -> bool:
+        return self.kind != "symbol" and not (self.kind == "name" and self.text in WORDS)
+
+
+def tokenize(source: str) -> list[Token]:
+    if len(source) > limits.FORMULA_CHARACTERS:
+        raise SpecError(
+            f"This is {len(source):,} characters long, and the limit is "
+            f"{limits.FORMULA_CHARACTERS:,}. Shorten it."
+        )
+    source = unicodedata.normalize("NFC", source)
+    tokens: list[Token] = []
+    position = 0
+    while position < len(source):
+        found = _TOKEN.match(source, position)
+        if found is None:
+            raise SpecError(_unexpected(source[position]))
+        position, kind = found.end(), found.lastgroup
+        if kind in ("number", "name", "quoted", "text", "symbol"):
+            token = Token(kind, found[kind])  # type: ignore[arg-type]
+            if tokens and tokens[-1].is_operand and token.is_operand:
+                raise SpecError(
+                    f"There is no operator between {tokens[-1].text!r} and {token.text!r}. If they "
+                    "are part of one column's name, put the name in backticks: `like this`."
+                )
+            tokens.append(token)
+    return tokens
+
+
+def spelt(column: str) -> str:
+    """A column's name as an expression must write it."""
+    return column if re.fullmatch(_NAME, column) and column not in WORDS else f"`{column}`"
+
+
+def _unexpected(character: str) -> str:
+    if character in "'\"`":
+        return f"The quotation mark {character} is not closed, or encloses no name."
+    if character in "‘’“”":
+        return f"{character} is a typographic quotation mark. Use ' or \" instead."
+    return f"{character!r} has no meaning here. If it is part of a name, put the name in backticks."

@@ -1,0 +1,251 @@
+"""The keys of a spec."""
+
+from collections.abc import Mapping
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    model_validator,
+)
+
+from dtrkit.labels import label, tidy
+from dtrkit.spec.files import FileOptions
+from dtrkit.spec.problems import Key, Problems, Source
+
+
+def _label(value: Any) -> Any:
+    return value if value is None or isinstance(value, Mapping | list | tuple) else label(value)
+
+
+def _text(value: Any) -> Any:
+    return tidy(str(value)) if isinstance(value, str | int | float) else value
+
+
+def _path(value: Any) -> Any:
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+def _short_for(key: str, **others: str) -> BeforeValidator:
+    """Let a lone value stand for a mapping of `key` to it."""
+
+    def expand(value: Any) -> Any:
+        return {**others, key: value} if isinstance(value, str | int | float) else value
+
+    return BeforeValidator(expand)
+
+
+Label = Annotated[str, BeforeValidator(_label, json_schema_input_type=str | float | bool)]
+"""An arm or a category: 1, 1.0 and "1" are the same label."""
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_text, json_schema_input_type=str | int)]
+FilePath = Annotated[str, Field(min_length=1), BeforeValidator(_path)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Choice(Section):
+    """A plugin's name, and its options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Text
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+Slot = Annotated[Choice, _short_for("name")]
+
+
+class Baseline(FileOptions):
+    """A second table, with one row a patient."""
+
+    path: FilePath
+    """Its file, relative to the spec."""
+
+
+class Data(FileOptions):
+    """Where the rows come from, and which of them to use."""
+
+    path: FilePath | None = None
+    """The data file, relative to the spec."""
+    dataset: Slot | None = None
+    """A dataset plugin, in place of a file."""
+    baseline: Annotated[Baseline, _short_for("path")] | None = None
+    """A second table of baseline covariates, joined by `id`."""
+    id: Text | None = None
+    """The column that names the patient. Left out, each row is its own patient."""
+    time: Text | None = None
+    """The column that orders a patient's rows: numbers or dates."""
+    where: Text | None = None
+    """An expression that is true for the rows to analyse."""
+    missing: Literal["drop", "error"] = "drop"
+    """Whether incomplete rows are dropped and counted, or refused."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.path is not None and self.dataset is not None:
+            raise ValueError("Give `path` or `dataset`, not both.")
+        if self.baseline is not None and self.id is None:
+            raise ValueError("`baseline` is joined by id, so name the id column in `id`.")
+        return self
+
+
+class Treatment(Section):
+    """What is decided."""
+
+    column: Text
+    """The column that holds the treatment received."""
+    type: Literal["arms", "dose"] = "arms"
+    """Labelled arms, or a continuous dose."""
+    reference: Label | None = None
+    """The arm that the others are compared with. Left out, the first in natural order."""
+    range: tuple[float, float] | None = None
+    """The lowest and highest dose to recommend. Left out, those observed."""
+
+    @model_validator(mode="after")
+    def _suits_its_type(self) -> Self:
+        if self.type == "dose" and self.reference is not None:
+            raise ValueError("A dose has no `reference`. Remove it, or remove `type: dose`.")
+        if self.type == "arms" and self.range is not None:
+            raise ValueError("`range` is for a dose. Remove it, or add `type: dose`.")
+        if self.range is not None and self.range[0] >= self.range[1]:
+            raise ValueError("`range` is [lowest, highest], and the lowest must be the smaller.")
+        return self
+
+
+class Models(Section):
+    """The formulas."""
+
+    treatment: Text | None = None
+    """What the treatment received depends on; 1 for nothing."""
+    treatment_free: Text
+    """What the outcome depends on under the reference treatment."""
+    blip: Text
+    """The tailoring variables: what the treatment's effect depends on."""
+    blip_quadratic: Text | None = None
+    """For a dose: what the effect of its square depends on."""
+    censoring: Text | None = None
+    """What seeing the outcome depends on, for dropout or censoring weights."""
+
+
+TreatmentSlot = Annotated[Treatment, _short_for("column")]
+
+
+class Decision(Section):
+    """One of several decisions."""
+
+    treatment: TreatmentSlot
+    models: Models
+    eligible: Text | None = None
+    """An expression that is true for the rows that face this decision."""
+    duration: Text | None = None
+    """For survival: the time from this decision to the next, or to the end of follow-up."""
+    propensity: Slot | None = None
+    """This decision's treatment model, in place of the spec's."""
+    weights: Slot | None = None
+    """This decision's weight scheme, in place of the spec's."""
+
+
+class LagTest(Section):
+    """The check of the myopic assumption."""
+
+    previous: Text | None = None
+    """The column with the previous treatment. Left out, the patient's previous row supplies it."""
+
+
+def _switch(value: Any) -> Any:
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
+class Spec(Section):
+    """An analysis. `Spec(**mapping)` checks its keys; plugins and columns are checked by `fit`."""
+
+    spec_version: Literal[1] = 1
+    """The version of this format."""
+    title: Text | None = None
+    """A heading for the summary and the report."""
+    data: Data = Data()
+    prepare: Slot | None = None
+    """A preparer, which turns raw records into analysis rows."""
+    derive: dict[Text, Text] = Field(default_factory=dict)
+    """New columns, each an expression of the data's and of those above it."""
+    treatment: TreatmentSlot | None = None
+    outcome: Annotated[Choice, _short_for("column", name="column")]
+    """A column, an expression or an outcome builder."""
+    goal: Literal["maximize", "minimize"] = "maximize"
+    """Whether a higher or a lower outcome is better."""
+    models: Models | None = None
+    decisions: tuple[Decision, ...] | None = Field(default=None, min_length=1)
+    """Decisions in time order, in place of `treatment` and `models`."""
+    method: Literal["dwols", "g_estimation", "q_learning"] = "dwols"
+    """The estimator."""
+    propensity: Slot | None = None
+    """The treatment model: `multinomial` if left out, or `normal` for a dose."""
+    weights: Slot | None = None
+    """The weight scheme: `overlap` if left out."""
+    correlation: Slot = Choice(name="independence")
+    """The working correlation between a patient's rows."""
+    variance: Slot | None = None
+    """The variance estimator: `sandwich` if left out, or `bootstrap` for several decisions."""
+    level: float = Field(default=0.95, ge=0.5, lt=1)
+    """The confidence level of intervals."""
+    profiles: dict[Text, dict[Text, Label]] = Field(default_factory=dict)
+    """Named patients to recommend for."""
+    policies: dict[Text, Text] = Field(default_factory=dict)
+    """Rules of your own to score beside the estimated one: expressions that give an arm."""
+    lag_test: Annotated[LagTest | None, BeforeValidator(_switch)] = None
+    """`true` adds the test for an effect of the previous treatment to the summary."""
+
+    _source: Source = PrivateAttr(default=Source())
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            problems = Problems(Source())
+            problems.add_invalid(error, Spec)
+            problems.stop()
+
+    # This keeps pydantic from calling __init__ in `model_validate`, whose errors the loader reads.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = [key for key in ("treatment", "models") if getattr(self, key) is not None]
+        if self.decisions is not None and given:
+            raise ValueError(f"`decisions` takes the place of `{given[0]}`. Move it into the list.")
+        if self.decisions is None and len(given) < 2:
+            lacking = " and ".join(
+                f"`{key}`" for key in ("treatment", "models") if key not in given
+            )
+            raise ValueError(f"The spec needs {lacking}, or else a list of `decisions`.")
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spec) and vars(self) == vars(other)
+
+
+def decisions_of(spec: Spec) -> list[tuple[Key, Decision]]:
+    """Each decision with its key. One decision is a list of one."""
+    if spec.decisions is not None:
+        return [(("decisions", index), each) for index, each in enumerate(spec.decisions)]
+    assert spec.treatment is not None and spec.models is not None
+    return [((), Decision(treatment=spec.treatment, models=spec.models))]
+
+
+def locate(spec: Spec, path: str) -> Path:
+    """A path that the spec gives, from the spec's own folder."""
+    file = spec._source.file
+    return (file.parent if file else Path()) / Path(path).expanduser()
