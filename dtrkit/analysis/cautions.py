@@ -1,0 +1,170 @@
+"""Warnings about a design and its fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dtrkit.analysis.design import Design
+from dtrkit.analysis.plan import Plan
+from dtrkit.analysis.records import absent_labels
+from dtrkit.arrays import Floats
+from dtrkit.engine.problem import FollowUp
+from dtrkit.engine.regime import Stage
+from dtrkit.engine.weighting import weights_by_arm
+from dtrkit.errors import Notice
+from dtrkit.plugin.treatment import FittedDose
+from dtrkit.spec.models import decisions_of
+from dtrkit.wording import counted, listed
+
+ROWS_PER_COEFFICIENT = 5
+FEW_PATIENTS = 30
+LOW_EFFECTIVE_SHARE = 0.25
+HEAVY_WEIGHT = 20  # times the mean of its arm
+
+
+def design_cautions(plan: Plan, design: Design) -> Iterator[Notice]:
+    """What can be said before fitting."""
+    yield from _sparse_arms(design)
+    yield from _blip_outside_treatment_free(design)
+    yield from _feedback(design)
+    yield from _unused_keys(plan, design)
+    yield from _range(design)
+    for formula in design.plan.formulas.values():
+        for factor in formula.factors:
+            yield from absent_labels(factor, design.table)
+    if (patients := len(design.arrays.seen_clusters)) < FEW_PATIENTS:
+        yield Notice(
+            "few_patients",
+            f"The intervals rest on {counted(patients, 'patient')}, and may be too narrow. Keep "
+            "the default variance, and check that `data.id` names the patient.",
+        )
+
+
+def fit_cautions(design: Design, stage: Stage) -> Iterator[Notice]:
+    yield from _imbalance(design, stage)
+    yield from _extreme_weights(design, stage)
+
+
+def effective_size(weights: Floats) -> float:
+    """Kish's: the number of equally weighted rows that would be as informative."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+def _sparse_arms(design: Design) -> Iterator[Notice]:
+    arrays, width = design.arrays, len(design.arrays.blips[0])
+    counts = arrays.assignment.indicators[:, slice(None) if arrays.seen is None else arrays.seen]
+    sparse = [
+        f"arm {arm!r} has {counted(int(count), 'row')}"
+        for arm, count in zip(design.arms, counts.sum(axis=1), strict=True)
+        if count < ROWS_PER_COEFFICIENT * width
+    ]
+    if sparse:
+        yield Notice(
+            "sparse_arm",
+            f"For {counted(width, 'blip coefficient')} an arm, {listed(sparse)}: fewer than "
+            f"{ROWS_PER_COEFFICIENT} rows a coefficient. Such estimates are unstable, and can win "
+            "recommendations by chance. Use fewer tailoring variables, or merge arms.",
+        )
+
+
+def _blip_outside_treatment_free(design: Design) -> Iterator[Notice]:
+    base = design.models["treatment_free"]
+    outside: dict[str, None] = {}
+    for key in design.models.keys() & {"blip", "blip_quadratic"}:
+        encoder = design.models[key].encoder
+        if design.arrays.method != "g_estimation" and not set(encoder.names) <= set(
+            base.encoder.names
+        ):
+            columns = zip(encoder.names, encoder.matrix(design.table), strict=True)
+            outside |= {name: None for name, column in columns if not base.basis.spans(column)}
+    if outside:
+        yield Notice(
+            "blip_not_in_treatment_free",
+            f"The blip has {listed(sorted(outside))}, which the treatment-free model lacks. The "
+            "estimates are then right only if the treatment-free model is. Add the blip's terms "
+            "to `models.treatment_free`.",
+        )
+
+
+def _feedback(design: Design) -> Iterator[Notice]:
+    arrays = design.arrays
+    if arrays.correlation.is_identity:
+        return
+    if (np.diff(arrays.assignment.treatment)[arrays.clusters.follows] != 0).any():
+        yield Notice(
+            "correlation_needs_no_feedback",
+            f"Treatment varies within patients, so the correlation {arrays.correlation.name!r} is "
+            "valid only if a treatment does not change the patient's later covariates. If it may, "
+            "use `correlation: independence`.",
+        )
+
+
+def _unused_keys(plan: Plan, design: Design) -> Iterator[Notice]:
+    spec, arrays = plan.spec, design.arrays
+    own = decisions_of(spec)[arrays.index][1]
+    if (
+        spec.method != "dwols"
+        and (weights := own.weights or spec.weights)
+        and weights.name != "none"
+    ):
+        message = f"`method: {spec.method}` takes no weights, so {weights.name!r} was not used."
+        yield Notice("key_not_used", f"{message} Remove `weights`, or use `method: dwols`.")
+    if not arrays.treatment_model.uses_formula and design.plan.formulas["treatment"].factors:
+        message = f"`propensity: {arrays.treatment_model.name}` does not use `models.treatment`."
+        yield Notice("key_not_used", f"{message} Remove the formula, or the propensity.")
+
+
+def _range(design: Design) -> Iterator[Notice]:
+    dose, limits = design.arrays.assignment.treatment, design.arrays.dose_range
+    if limits is not None and (limits[0] < dose.min() or limits[1] > dose.max()):
+        yield Notice(
+            "dose_range_extrapolates",
+            f"The range {limits[0]:g} to {limits[1]:g} reaches past the doses observed, "
+            f"{dose.min():g} to {dose.max():g}. A recommendation out there rests on the quadratic "
+            "alone; narrow `treatment.range`.",
+        )
+
+
+def _imbalance(design: Design, stage: Stage) -> Iterator[Notice]:
+    scheme, propensity = design.arrays.weight_scheme, stage.weighting.propensity
+    if scheme is None:
+        return
+    if isinstance(propensity, FittedDose):
+        capped = stage.weighting.balancing >= (scheme.ceiling() or np.inf)
+        off = int(capped.sum()) if scheme.balances() or scheme.ceiling() else len(design.table)
+    else:
+        balanced = propensity * weights_by_arm(scheme, propensity)
+        highest = balanced.max(axis=-1)
+        off = int((highest - balanced.min(axis=-1) > 1e-6 * highest).sum())
+    if off:
+        yield Notice(
+            "unbalanced_weights",
+            f"The weights {scheme.name!r} lack the balancing property in {counted(off, 'row')}, so "
+            "a right treatment model no longer makes up for a wrong treatment-free model. For "
+            "double robustness, use `weights: overlap`.",
+        )
+
+
+def _extreme_weights(design: Design, stage: Stage) -> Iterator[Notice]:
+    weights, assignment = stage.weighting.weights[0], design.arrays.assignment
+    groups = {
+        f"arm {arm!r}": rows for arm, rows in zip(design.arms, assignment.indicators, strict=True)
+    }
+    found = []
+    for name, rows in (groups or {"the fit": np.ones(len(weights))}).items():
+        own = weights * rows
+        count, effective = np.count_nonzero(own), effective_size(own)
+        ratio = own.max() * count / own.sum() if count else 0
+        # A weight many times the mean is to be expected somewhere in a large study.
+        heavy = ratio > HEAVY_WEIGHT and ratio > 0.02 * count
+        if effective < LOW_EFFECTIVE_SHARE * count or heavy:
+            found.append(
+                f"the {count:,} rows of {name} count as {effective:,.0f} (the heaviest is "
+                f"{ratio:,.0f} times the mean)"
+            )
+    if found:
+        cure = "Use `weights: overlap`, or leave out the patients whose treatment is nearly fixed"
+        if design.arrays.censoring is not None:
+            shorter = isinstance(design.arrays.censoring, FollowUp)
+            cure += f"; or try a {'shorter horizon' if shorter else 'simpler censoring model'}"
+        yield Notice("extreme_weights", f"A few weights dominate: {listed(found)}. {cure}.")

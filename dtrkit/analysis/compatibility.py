@@ -1,0 +1,121 @@
+"""Refusing combinations of keys and plugins that make no sense."""
+
+from collections.abc import Callable
+
+from dtrkit.analysis.toolkit import Toolkit
+from dtrkit.plugin.treatment import DoseModel, TreatmentModel
+from dtrkit.spec.models import Decision, Spec, decisions_of
+from dtrkit.spec.problems import Key
+
+Refuse = Callable[[Key, str], None]
+
+
+def check_compatibility(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
+    decisions = decisions_of(spec)
+    for index, (key, decision) in enumerate(decisions):
+        _treatment(spec, toolkit, index, key, decision, refuse)
+    if toolkit.correlation is not None:
+        _correlation(spec, toolkit, refuse)
+    if toolkit.outcome is not None:
+        _survival(spec, toolkit, refuse)
+    variance = toolkit.variance
+    if len(decisions) > 1 and variance is not None and not variance.several_decisions:
+        refuse(
+            ("variance",),
+            f"{variance.name!r} would take the later decisions' estimates as known, and so give "
+            "the earlier ones intervals that are too narrow. Use `variance: bootstrap`.",
+        )
+    if spec.lag_test is not None and (refusal := lag_test_refusal(spec)):
+        refuse(("lag_test",), refusal)
+
+
+def lag_test_refusal(spec: Spec) -> str | None:
+    if len(decisions_of(spec)) > 1:
+        return "The lag test checks one decision that is repeated. A full regime has no need of it."
+    if spec.data.id is None:
+        return "The lag test needs repeated visits. Name the patient's column in `data.id`."
+    return None
+
+
+def _treatment(
+    spec: Spec, toolkit: Toolkit, index: int, key: Key, decision: Decision, refuse: Refuse
+) -> None:
+    is_dose, models = decision.treatment.type == "dose", decision.models
+    model, scheme = toolkit.treatment_models[index], toolkit.weight_schemes[index]
+    if is_dose and models.blip_quadratic is None:
+        refuse(
+            (*key, "models"),
+            "A dose needs `blip_quadratic` (1 for a common curvature, or 0 for a straight "
+            "line, whose best dose is always an end of the range).",
+        )
+    if not is_dose and models.blip_quadratic is not None:
+        refuse(
+            (*key, "models", "blip_quadratic"),
+            "This is for a dose. Remove it, or give the treatment `type: dose`.",
+        )
+    if is_dose and scheme is not None and not scheme.supports_doses():
+        refuse(
+            (*key, "weights") if decision.weights else ("weights",),
+            f"{scheme.name!r} is defined for arms only. For a dose, use `overlap` or `ipt`.",
+        )
+    if model is None:
+        return
+    if isinstance(model, DoseModel) != is_dose:
+        cure = "a dose: use `normal` or `gamma`" if is_dose else "arms: use `multinomial`"
+        refuse(
+            (*key, "propensity") if decision.propensity else ("propensity",),
+            f"{model.name!r} is not a model for {cure}.",
+        )
+    if models.treatment is None and model.uses_formula and spec.method != "q_learning":
+        refuse(
+            (*key, "models"),
+            "`treatment` is required: list what the treatment depends on, or write 1 if "
+            "it was randomized.",
+        )
+    needs_scores = toolkit.variance is not None and toolkit.variance.needs_nuisances
+    if needs_scores and type(model).scores is TreatmentModel.scores:
+        refuse(
+            ("variance",),
+            f"{toolkit.variance.name!r} needs the propensity model's scores, and {model.name!r} "
+            "gives none. Use `bootstrap`, which also accounts for the estimated propensity.",
+        )
+
+
+def _correlation(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
+    correlation = toolkit.correlation
+    if not correlation.is_identity and spec.data.id is None:
+        refuse(
+            ("correlation",),
+            f"{correlation.name!r} correlates a patient's rows. Name the patient's column in "
+            "`data.id`, or use `independence`.",
+        )
+    if correlation.time == "required" and spec.data.time is None and spec.prepare is None:
+        refuse(
+            ("correlation",),
+            f"{correlation.name!r} needs the time of each row. Name its column in `data.time`.",
+        )
+
+
+def _survival(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
+    decisions, is_survival = decisions_of(spec), toolkit.outcome.is_survival_time
+    has_time = "time" in toolkit.outcome.inputs()
+    timed = [decision.duration is not None for _, decision in decisions]
+    for (key, _), has_duration in zip(decisions, timed, strict=True):
+        if has_duration and not is_survival:
+            refuse((*key, "duration"), "This is for `outcome: {name: survival}`. Remove it.")
+    if not is_survival:
+        return
+    if has_time and (len(decisions) > 1 or any(timed)):
+        refuse(
+            ("outcome", "time"),
+            "Only the time after a decision can depend on it. Remove `time`, and give each "
+            "decision its `duration`.",
+        )
+    elif not has_time and not all(timed):
+        refuse(("outcome",), "Survival needs `time`, or else a `duration` in every decision.")
+    if len(decisions) > 1 and spec.method == "q_learning":
+        refuse(
+            ("method",),
+            "Q-learning passes back a fitted log time, which cannot be added to the earlier "
+            "durations without bias. Use `dwols` or `g_estimation`.",
+        )

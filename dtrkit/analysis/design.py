@@ -1,0 +1,226 @@
+"""From analysis rows to the engine's arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dtrkit import limits
+from dtrkit.analysis.outcomes import finite_numbers, refusal
+from dtrkit.analysis.plan import DecisionPlan, Plan, order_arms
+from dtrkit.analysis.rows import Rows
+from dtrkit.arrays import Bools, Floats, Ints, read_only
+from dtrkit.data.table import Table
+from dtrkit.engine.basis import Aliased, Basis, orthogonalize
+from dtrkit.engine.problem import CensoringModel, Decision, FollowUp
+from dtrkit.errors import DataError, FitError, SpecError
+from dtrkit.formulas.encoder import INTERCEPT, Encoder, encode
+from dtrkit.plugin.treatment import Assignment
+from dtrkit.wording import counted, listed, quoted
+
+
+@dataclass(frozen=True)
+class Model:
+    """A formula on a decision's rows."""
+
+    encoder: Encoder
+    basis: Basis
+
+
+@dataclass(frozen=True)
+class Design:
+    """One decision: the engine's arrays, and what they are in the user's terms."""
+
+    plan: DecisionPlan
+    table: Table
+    models: Mapping[str, Model]
+    """By their keys under `models`."""
+    arrays: Decision
+
+    @property
+    def number(self) -> int:
+        return self.arrays.index + 1
+
+    @property
+    def arms(self) -> tuple[str, ...]:
+        """Empty for a dose."""
+        return self.arrays.assignment.arms
+
+    @property
+    def blips(self) -> dict[str, Encoder]:
+        """The encoder of each ψ, by the label of its arm."""
+        blip = self.models["blip"].encoder
+        if not self.arms:
+            return {"dose": blip, "dose^2": self.models["blip_quadratic"].encoder}
+        return dict.fromkeys(self.arms[1:], blip)
+
+    @property
+    def labels(self) -> list[tuple[str, str]]:
+        """Each blip coefficient's arm and term."""
+        return [(arm, term) for arm, encoder in self.blips.items() for term in encoder.names]
+
+
+def make_design(plan: Plan, rows: Rows, index: int) -> Design:
+    decision, toolkit, source = plan.decisions[index], plan.toolkit, plan.spec._source
+    chosen, seen, follow_up = _rows_for(plan, rows, index)
+    everyone = len(chosen) == len(rows.table)
+    table = rows.table if everyone else rows.table.take(chosen)
+    with source.at(*decision.key, "treatment"):
+        treatment, arms, dose_range = _treatment(decision, table)
+    models = _models(plan, decision, table)
+    blips = (models["blip"].basis,) * (len(arms) - 1)
+    blips = blips or (models["blip"].basis, models["blip_quadratic"].basis)
+    with source.at(*decision.key, "models"):
+        _check_size(models, blips, len(table), int(seen.sum()))
+    with source.at(*decision.key, "propensity"):
+        inputs = {name: finite_numbers(each, table) for name, each in decision.inputs.items()}
+    censoring: CensoringModel | FollowUp | None = None
+    if follow_up is not None:
+        censoring = FollowUp(follow_up, treatment if arms else np.zeros(len(table), np.intp))
+    elif not seen.all() and toolkit.censoring_model is not None:
+        design = read_only(models["censoring"].basis.columns.T)
+        outcomes = Assignment(design, seen.astype(np.intp), ("not seen", "seen"))
+        censoring = CensoringModel(toolkit.censoring_model, outcomes)
+    arrays = Decision(
+        index=index,
+        rows=chosen,
+        clusters=rows.clusters if everyone else rows.clusters.take(chosen),
+        assignment=Assignment(
+            read_only(models["treatment"].basis.columns.T), treatment, arms, inputs
+        ),
+        treatment_free=models["treatment_free"].basis,
+        blips=blips,
+        method=plan.spec.method,
+        treatment_model=toolkit.treatment_models[index],
+        weight_scheme=toolkit.weight_schemes[index],
+        correlation=toolkit.correlation,
+        seen=None if seen.all() else seen,
+        censoring=None if seen.all() else censoring,
+        dose_range=dose_range,
+        duration=_duration(plan, decision, table, seen),
+    )
+    if len(arrays.seen_clusters) < 2:
+        raise DataError("The rows all belong to one patient. Check `data.id` and `data.where`.")
+    return Design(decision, table, models, arrays)
+
+
+def _rows_for(plan: Plan, rows: Rows, index: int) -> tuple[Ints, Bools, Floats | None]:
+    """The decision's rows, which of them have an outcome, and their follow-up."""
+    decision, outcomes, chosen = plan.decisions[index], rows.outcomes, rows.eligible[index]
+    seen, modelled = outcomes.seen[chosen], "censoring" in decision.formulas
+    with plan.spec._source.at(*decision.key, "models" if seen.any() else "eligible"):
+        if not seen.any():
+            raise DataError("No row that is eligible for this decision has an outcome.")
+        if outcomes.follow_up is not None:
+            _check_kaplan_meier(plan)
+            return chosen, seen, outcomes.follow_up[chosen]
+        if not modelled and not seen.all():
+            raise SpecError(
+                f"{counted(int((~seen).sum()), 'row')} of this decision have a censored or missing "
+                "outcome. Add `censoring`, listing what that depends on (1 for nothing)."
+            )
+    return chosen, seen, None
+
+
+def _check_kaplan_meier(plan: Plan) -> None:
+    toolkit = plan.toolkit
+    weighted = f"{toolkit.outcome.name!r} has Kaplan-Meier censoring weights"
+    if any("censoring" in each.formulas for each in plan.decisions):
+        raise SpecError(f"{weighted} of its own. Remove `censoring`.")
+    if len(plan.decisions) > 1:
+        raise SpecError(f"{weighted}, which serve one decision only. Use the outcome `survival`.")
+    if toolkit.variance.needs_nuisances:
+        raise SpecError(
+            f"{weighted}, which have no equations to stack. Use the variance `bootstrap`."
+        )
+
+
+def _treatment(
+    decision: DecisionPlan, table: Table
+) -> tuple[Any, tuple[str, ...], tuple[float, float] | None]:
+    treatment, name = decision.treatment, decision.treatment.column
+    if treatment.type == "dose":
+        dose = table.numbers(name)
+        if len(np.unique(dose)) < 3:
+            raise DataError(f"{name!r} has fewer than three values. Remove `type: dose`.")
+        return dose, (), treatment.range or (float(dose.min()), float(dose.max()))
+    labels = table.labels(name)
+    if len(labels.categories) > limits.ARMS:
+        raise DataError(
+            f"{name!r} has {len(labels.categories):,} different values, and the limit is "
+            f"{limits.ARMS} arms. For a continuous treatment, add `type: dose`."
+        )
+    arms = order_arms(labels.categories, treatment)
+    if len(arms) < 2:
+        raise DataError(
+            f"Every row analysed has {name} {quoted(arms)}, and a comparison needs two arms. Check "
+            "`data.where`, `eligible` and the missing values."
+        )
+    arm = np.array([arms.index(each) for each in labels.categories], np.intp)[labels.codes]
+    arm.flags.writeable = False
+    return arm, arms, None
+
+
+def _models(plan: Plan, decision: DecisionPlan, table: Table) -> dict[str, Model]:
+    made: dict[str, Model] = {}
+    # The blip comes first, so that a fault that several formulas share is told of the main one.
+    for key in sorted(decision.formulas, key=lambda key: key != "blip"):
+        formula = decision.formulas[key]
+        same = (made[other] for other in made if decision.formulas[other] == formula)
+        with plan.spec._source.at(*decision.key, "models", key):
+            if (model := next(same, None)) is None:
+                encoder, matrix = encode(formula, table)
+                model = Model(encoder, _basis(encoder, matrix))
+            if key in ("treatment", "censoring") and not len(model.basis):
+                raise SpecError("The formula has no terms. Write 1 for an intercept alone.")
+        made[key] = model
+    return made
+
+
+def _basis(encoder: Encoder, matrix: Floats) -> Basis:
+    if len(matrix) > matrix.shape[1]:
+        raise FitError(
+            f"The formula has {len(matrix):,} columns, and there are only "
+            f"{counted(matrix.shape[1], 'row')}. Use fewer terms or categories."
+        )
+    try:
+        return orthogonalize(matrix)
+    except Aliased as aliased:
+        names = encoder.names
+        others = [names[other] for other in aliased.others]
+        fault = f"is a linear combination of {listed(others)}"
+        if others in ([], [INTERCEPT]):
+            fault = f"is {matrix[aliased.column, 0]:g} in every row analysed"
+        raise FitError(
+            f"The column {names[aliased.column]} {fault}, so its effect cannot be told apart. "
+            "Take its term out of the formula, or merge categories."
+        ) from None
+
+
+def _check_size(
+    models: Mapping[str, Model], blips: tuple[Basis, ...], rows: int, seen: int
+) -> None:
+    outcome = len(models["treatment_free"].basis) + sum(map(len, blips))
+    most = max(outcome, len(models["treatment"].basis) * len(blips))
+    if most > limits.COEFFICIENTS or most * rows > limits.DESIGN_CELLS:
+        raise SpecError(
+            f"Over all arms a model has {most:,} coefficients, on {rows:,} rows. The limits are "
+            f"{limits.COEFFICIENTS:,} coefficients and {limits.DESIGN_CELLS:,} cells. Use fewer "
+            "terms, categories or arms."
+        )
+    if outcome >= seen:
+        raise FitError(
+            f"The treatment-free model and the blips have {outcome:,} coefficients, and only "
+            f"{counted(seen, 'row')} have an outcome. Use fewer terms, categories or arms."
+        )
+
+
+def _duration(plan: Plan, decision: DecisionPlan, table: Table, seen: Bools) -> Floats | None:
+    if decision.duration is None:
+        return None
+    with plan.spec._source.at(*decision.key, "duration"):
+        duration = finite_numbers(decision.duration, table)
+        if (invalid := (duration < 0) | (seen & (duration == 0))).any():
+            raise refusal(decision.duration, table, invalid, "a duration must be above 0")
+    return duration

@@ -1,0 +1,175 @@
+"""Saying, in the user's terms, why a fit has no answer."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dtrkit.analysis.design import Design, Model
+from dtrkit.arrays import Bools, Floats
+from dtrkit.engine import weighting
+from dtrkit.engine.basis import Aliased, orthogonalize
+from dtrkit.engine.problem import CensoringModel, Failure
+from dtrkit.plugin.treatment import Assignment, TreatmentModel
+from dtrkit.wording import counted, listed
+
+# Narrowing a separation down takes a fit for each term, so it is done for ordinary sizes only.
+MOST_COLUMNS_TO_SEARCH = 150
+
+
+def explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
+    """The key under the decision to point to, and the message."""
+    if failure is Failure.LOST_ARM:
+        counts = _present(design, _seen(design))
+        arm = design.arms[int(counts.argmin())]
+        return (
+            "treatment",
+        ), f"No row of arm {arm!r} has an outcome. Leave it out with `data.where`."
+    if failure is Failure.SINGULAR_DESIGN:
+        return ("models",), _singular(design)
+    if failure is Failure.UNSETTLED_CORRELATION:
+        return ("correlation",), (
+            "The working correlation did not converge. Fix it (`rho`), or use `independence`."
+        )
+    if failure is Failure.CENSORING_MODEL:
+        censoring = design.arrays.censoring
+        assert isinstance(censoring, CensoringModel)
+        cause = _separation(design, "censoring", censoring.model, censoring.assignment)
+        return ("models", "censoring"), (
+            f"Whether the outcome is seen is separated: {cause}, so the censoring model has no "
+            "finite fit. Take that term out of it, or merge categories."
+        )
+    if failure is Failure.NO_CONVERGENCE:
+        return ("models", "treatment"), (
+            "The treatment model did not converge. Use fewer terms, or tame extreme covariates "
+            "with a transform such as log."
+        )
+    arrays = design.arrays
+    cause = _separation(design, "treatment", arrays.treatment_model, arrays.assignment)
+    ridge = " If an arm is merely sparse, use `propensity: {name: multinomial, ridge: 1}`."
+    return ("models", "treatment"), (
+        f"Separation: {cause}. Such patients have no chance of some treatment, so the data cannot "
+        "compare treatments for them. Leave them out with `data.where`, merge categories, or drop "
+        f"the term if it is no confounder.{ridge if design.arms else ''}"
+    )
+
+
+def _separation(design: Design, key: str, model: TreatmentModel, data: Assignment) -> str:
+    formula = design.models[key]
+    what = "the outcome's being seen" if key == "censoring" else "the treatment"
+    cell = next(_empty_cells(design, formula, data, np.ones(len(design.table), bool)), None)
+    terms = _separating_terms(design, formula, model, data)
+    if cell is not None and (not terms or any(cell[0] in term for term in terms)):
+        return (
+            cell[1]
+            .replace("arm 'not seen'", "the censored group")
+            .replace("arm 'seen'", "the uncensored group")
+        )
+    named = listed(terms) if terms else "the formula"
+    verb = "together predict" if len(terms) > 1 else "predicts"
+    return f"{named} {verb} {what} perfectly for some rows"
+
+
+def _separating_terms(
+    design: Design, formula: Model, model: TreatmentModel, data: Assignment
+) -> list[str]:
+    """A set of terms that separates, from which none can be spared."""
+    encoder = formula.encoder
+    if len(encoder.columns) * max(len(data.arms) - 1, 1) > MOST_COLUMNS_TO_SEARCH:
+        return []
+    matrix, ones = encoder.matrix(design.table), np.ones((1, len(design.table)))
+    terms = [":".join(encoder.factors[f].name for f, _ in each.parts) for each in encoder.columns]
+    needed = [term for term in dict.fromkeys(terms) if term]
+    for term in reversed(needed):
+        kept = [not each or (each in needed and each != term) for each in terms]
+        if any(kept):
+            smaller = replace(data, design=orthogonalize(matrix[kept]).columns.T)
+            if weighting.estimate(model, smaller, ones, None)[1][0] == Failure.SEPARATION:
+                needed = [each for each in needed if each != term]
+    return needed
+
+
+def _singular(design: Design) -> str:
+    if (cause := unidentified(design)) is not None:
+        return cause
+    arrays, rows = design.arrays, _seen(design)
+    ones = np.ones((1, len(rows)))
+    parameters = weighting.estimate(arrays.treatment_model, arrays.assignment, ones, None)[0]
+    weights = weighting.weigh(replace(arrays, seen=None), parameters, None, ones).weights[0]
+    weighted = rows & (weights > 1e-9 * weights.max())
+    if (left_out := int((rows & ~weighted).sum())) and (cause := unidentified(design, weighted)):
+        return f"The weights leave out {left_out:,} of the rows; loosen them. Of the rest: {cause}"
+    return (
+        "The equations are too close to singular to solve. Use fewer terms, a dose with a wider "
+        "spread, or steadier weights such as `overlap`."
+    )
+
+
+def unidentified(design: Design, rows: Bools | None = None) -> str | None:
+    """Why the outcome model cannot be fitted to the seen rows, or to `rows`, if it cannot."""
+    rows = _seen(design) if rows is None else rows
+    aliasing = _aliasing(design, rows)
+    if aliasing is None:
+        return None
+    arrays = design.arrays
+    if design.arms and (counts := _present(design, rows)).min() < len(arrays.blips[0]):
+        return (
+            f"Arm {design.arms[int(counts.argmin())]!r} has {counted(int(counts.min()), 'row')}, "
+            f"too few for {counted(len(arrays.blips[0]), 'blip coefficient')}. Use fewer tailoring "
+            "variables, merge arms, or leave the arm out with `data.where`."
+        )
+    for _, cell in _empty_cells(design, design.models["blip"], arrays.assignment, rows):
+        return (
+            f"The blip cannot be estimated, because {cell}. Merge categories or arms, or take the "
+            "term out of the blip."
+        )
+    return aliasing
+
+
+def _aliasing(design: Design, rows: Bools) -> str | None:
+    table, arrays = design.table, design.arrays
+    treatment_free = design.models["treatment_free"].encoder
+    names = [f"{name} (treatment-free)" for name in treatment_free.names]
+    names += [f"{term} (blip of {arm})" for arm, term in design.labels]
+    blocks = [treatment_free.matrix(table)]
+    for encoder, exposure in zip(design.blips.values(), arrays.exposures, strict=True):
+        blocks.append(encoder.matrix(table) * exposure)
+    try:
+        orthogonalize(np.concatenate(blocks)[:, rows])
+    except Aliased as aliased:
+        others = listed(names[other] for other in aliased.others)
+        fault = f"is a linear combination of {others}" if others else "is 0 in every row"
+        return (
+            f"{names[aliased.column]} {fault}, so it cannot be estimated. A covariate is fixed "
+            "within an arm, or fixes the arm: take it out."
+        )
+    return None
+
+
+def _seen(design: Design) -> Bools:
+    return np.ones(len(design.table), bool) if design.arrays.seen is None else design.arrays.seen
+
+
+def _present(design: Design, rows: Bools) -> Floats:
+    counts: Floats = design.arrays.assignment.indicators @ rows
+    return counts
+
+
+def _empty_cells(
+    design: Design, formula: Model, data: Assignment, rows: Bools
+) -> Iterator[tuple[str, str]]:
+    """Each category, or value of a two-valued number, that some arm lacks: its factor and words."""
+    for factor in formula.encoder.factors if data.arms else ():
+        values = factor.values(design.table)
+        distinct, codes = np.unique(values[0], return_inverse=True)
+        if len(values) > 1 or (factor.levels is None and len(distinct) > 2):
+            continue
+        levels = factor.levels or [f"{value:g}" for value in distinct]
+        counts = np.zeros((len(data.arms), len(distinct)))
+        np.add.at(counts, (data.treatment[rows], codes[rows]), 1)
+        cells = [
+            f"arm {data.arms[arm]!r} has no rows with {factor.name} = {levels[level]}"
+            for arm, level in np.argwhere(counts == 0)
+        ]
+        if cells:
+            yield factor.name, listed(cells, 4)

@@ -1,0 +1,149 @@
+"""A spec with its formulas parsed and every name in it checked against the data."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from dtrkit.analysis.records import Records
+from dtrkit.analysis.toolkit import Toolkit
+from dtrkit.errors import SpecError
+from dtrkit.formulas.expression import Expression, parse_expression
+from dtrkit.formulas.formula import Formula, parse_formula
+from dtrkit.labels import find_label, natural_order
+from dtrkit.spec.models import Decision, Spec, Treatment, decisions_of
+from dtrkit.spec.problems import Key, Problems
+from dtrkit.wording import did_you_mean, quoted
+
+
+@dataclass(frozen=True)
+class DecisionPlan:
+    key: Key
+    treatment: Treatment
+    formulas: Mapping[str, Formula]
+    """By their keys under `models`."""
+    inputs: Mapping[str, Expression]
+    """What the treatment model asks for beside its formula."""
+    eligible: Expression | None
+    duration: Expression | None
+
+    @cached_property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(
+            dict.fromkeys(n for formula in self.formulas.values() for n in formula.columns)
+        )
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """What an eligible row needs, beside the outcome."""
+        inputs = (name for expression in self.inputs.values() for name in expression.columns)
+        return tuple(dict.fromkeys([self.treatment.column, *self.covariates, *inputs]))
+
+
+@dataclass(frozen=True)
+class Plan:
+    spec: Spec
+    toolkit: Toolkit
+    where: Expression | None
+    derived: Mapping[str, Expression]
+    outcome: Mapping[str, Expression]
+    decisions: tuple[DecisionPlan, ...]
+
+    @cached_property
+    def outcome_columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n for each in self.outcome.values() for n in each.columns))
+
+
+def make_plan(spec: Spec, toolkit: Toolkit, records: Records | None, problems: Problems) -> Plan:
+    """What is at fault goes among the problems, and is left out of the plan."""
+    names = _Names(records, problems)
+    derived: dict[str, Expression] = {}
+    for name, text in spec.derive.items():
+        if name in names.known:
+            problems.add(("derive", name), f"The data has a column {name!r}. Choose a new name.")
+        derived |= names.expressions({name: text}, "derive")
+        names.known.append(name)
+    raw = () if records is None else records.raw.columns
+    names.require(
+        [name for name in spec.data.categorical if name not in raw], "data", "categorical"
+    )
+    where = records.where if records else spec.data.where
+    outcome = toolkit.outcome.inputs() if toolkit.outcome else {}
+    names.expressions(spec.policies, "policies")
+    if spec.lag_test and spec.lag_test.previous:
+        names.require([spec.lag_test.previous], "lag_test", "previous")
+    return Plan(
+        spec,
+        toolkit,
+        where=names.expressions({"where": where}, "data").get("where"),
+        derived=derived,
+        outcome=names.expressions(outcome, "outcome"),
+        decisions=tuple(
+            _decision(key, decision, model.inputs() if model else {}, names)
+            for (key, decision), model in zip(
+                decisions_of(spec), toolkit.treatment_models, strict=True
+            )
+        ),
+    )
+
+
+def order_arms(labels: Iterable[str], treatment: Treatment) -> tuple[str, ...]:
+    """The reference first, and the others in natural order."""
+    arms = natural_order(labels)
+    if treatment.reference is None:
+        return tuple(arms)
+    reference = find_label(treatment.reference, arms)
+    if reference is None:
+        raise SpecError(
+            f"{treatment.reference!r} is not an arm of the rows analysed."
+            f"{did_you_mean(treatment.reference, arms)} The arms in {treatment.column!r} are "
+            f"{quoted(arms)}."
+        )
+    return (reference, *(arm for arm in arms if arm != reference))
+
+
+class _Names:
+    """Parses, and checks the columns named against those that there are."""
+
+    def __init__(self, records: Records | None, problems: Problems) -> None:
+        self.table = None if records is None else records.table
+        self.known = [] if self.table is None else list(self.table.columns)
+        self.problems = problems
+
+    def require(self, columns: Iterable[str], *key: str | int) -> None:
+        if self.table is None:
+            return
+        for name in [name for name in columns if name not in self.known][:10]:
+            hint = did_you_mean(name, self.known) or f" The columns are {quoted(self.known, 20)}."
+            self.problems.add(key, f"There is no column {name!r} in {self.table.source}.{hint}")
+
+    def expressions(
+        self, texts: Mapping[str, str | None], *key: str | int
+    ) -> dict[str, Expression]:
+        parsed = {}
+        for name, text in texts.items():
+            # `outcome: y` has no key `column` to point to.
+            own = key if (*key, name) == ("outcome", "column") else (*key, name)
+            with self.problems.at(*own):
+                if text is not None:
+                    parsed[name] = parse_expression(text, self.known)
+                    self.require(parsed[name].columns, *own)
+        return parsed
+
+
+def _decision(
+    key: Key, decision: Decision, inputs: Mapping[str, str], names: _Names
+) -> DecisionPlan:
+    treatment, formulas, table = decision.treatment, {}, names.table
+    names.require([treatment.column], *key, "treatment")
+    if table is not None and treatment.column in table and treatment.reference is not None:
+        with names.problems.at(*key, "treatment", "reference"):
+            if len(labels := table.labels(treatment.column).categories) < 1000:
+                order_arms(labels, treatment)
+    for model, text in decision.models:
+        with names.problems.at(*key, "models", model):
+            if text is not None or model == "treatment":
+                formulas[model] = parse_formula(text or "1")
+                names.require(formulas[model].columns, *key, "models", model)
+    own = names.expressions({"eligible": decision.eligible, "duration": decision.duration}, *key)
+    asked = names.expressions(inputs, *key, "propensity")
+    return DecisionPlan(key, treatment, formulas, asked, own.get("eligible"), own.get("duration"))

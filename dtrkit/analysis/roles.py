@@ -1,0 +1,85 @@
+"""Refusing a model that uses what is not known when its decision is made."""
+
+from collections.abc import Iterator, Mapping
+
+from dtrkit.analysis.compatibility import Refuse
+from dtrkit.analysis.plan import DecisionPlan, Plan
+from dtrkit.formulas.derived import ancestry
+from dtrkit.formulas.formula import Formula
+from dtrkit.wording import quoted
+
+
+def check_roles(plan: Plan, known_at: Mapping[str, int], refuse: Refuse) -> None:
+    for index, decision in enumerate(plan.decisions):
+        unknown = _not_yet_known(plan, index, known_at)
+        outcome = _outcome_among_covariates(plan, decision)
+        for model, formula in decision.formulas.items():
+            key = (*decision.key, "models", model)
+            used = ancestry(formula.columns, plan.derived)
+            for message in _misuses(plan, decision, model, formula, used, unknown, outcome):
+                refuse(key, message)
+
+
+def _misuses(
+    plan: Plan,
+    decision: DecisionPlan,
+    model: str,
+    formula: Formula,
+    used: set[str],
+    unknown: Mapping[str, str],
+    outcome: set[str],
+) -> Iterator[str]:
+    treatment = decision.treatment.column
+    if treatment in used and model != "censoring":
+        yield (
+            f"This uses the treatment {treatment!r}. Take it out: dtrkit itself multiplies the "
+            "blip by the treatment, and no model may hold it."
+        )
+    if leaked := sorted(used & outcome):
+        yield (
+            f"The outcome cannot be a covariate, and this uses {quoted(leaked)}, from which the "
+            "outcome follows. Keep only what is known before the treatment."
+        )
+    for name in sorted(used & unknown.keys()):
+        yield f"{name!r} is {unknown[name]}, so it is not known at this decision. Take it out."
+    if formula.left is not None:
+        explained = {treatment} if model == "treatment" else set(plan.outcome_columns)
+        if plan.outcome and not set(formula.left.columns) <= explained:
+            yield (
+                f"This model explains {quoted(sorted(explained))}, not {formula.left.text}. "
+                "Leave out what stands before the ~."
+            )
+    if model == "blip" and not formula.terms:
+        yield "The blip has no terms. Write 1 for an effect that is the same for everyone."
+
+
+def _not_yet_known(plan: Plan, index: int, known_at: Mapping[str, int]) -> dict[str, str]:
+    unknown = {
+        name: f"measured at decision {number}"
+        for name, number in known_at.items()
+        if number > index + 1
+    }
+    for number, later in enumerate(plan.decisions[index:], index + 1):
+        if later.duration is not None and later.duration.op == "column":
+            unknown[later.duration.value] = f"the duration of decision {number}"
+        if later.treatment.column != plan.decisions[index].treatment.column:
+            unknown[later.treatment.column] = f"the treatment of decision {number}"
+    return unknown
+
+
+def _outcome_among_covariates(plan: Plan, decision: DecisionPlan) -> set[str]:
+    """The outcome's columns, if the covariates hold them all.
+
+    Part of an outcome may be a covariate: a baseline value, when the outcome is a change from it.
+    """
+    covariates = ancestry(decision.covariates, plan.derived)
+    treatments = {each.treatment.column for each in plan.decisions}
+    groups = [plan.outcome_columns]
+    if plan.outcome and plan.toolkit.outcome.inputs_follow_treatment:
+        groups = [expression.columns for expression in plan.outcome.values()]
+    leaked: set[str] = set()
+    for columns in groups:
+        sources = ancestry(columns, plan.derived) - plan.derived.keys()
+        if sources <= covariates and not sources <= treatments:
+            leaked |= sources - treatments
+    return leaked

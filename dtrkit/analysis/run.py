@@ -1,0 +1,132 @@
+"""The steps from a spec to a fit, in order."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from dtrkit.analysis.cautions import design_cautions, fit_cautions
+from dtrkit.analysis.compatibility import check_compatibility
+from dtrkit.analysis.design import Design, make_design
+from dtrkit.analysis.explain import explain, unidentified
+from dtrkit.analysis.plan import Plan, make_plan
+from dtrkit.analysis.records import Records, read_records, subset_and_derive
+from dtrkit.analysis.roles import check_roles
+from dtrkit.analysis.rows import Rows, choose_rows
+from dtrkit.analysis.toolkit import choose_plugins
+from dtrkit.arrays import Floats
+from dtrkit.engine.fit import Fit
+from dtrkit.engine.problem import FollowUp, Problem, Unidentified
+from dtrkit.errors import DataError, FitError, Notice
+from dtrkit.plugin.registry import Registry
+from dtrkit.spec.load import SpecLike, draft
+from dtrkit.workers import Workers
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A spec and its data, checked and ready for the engine."""
+
+    plan: Plan
+    records: Records
+    rows: Rows
+    designs: tuple[Design, ...]
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether θ is linear in a blended outcome, so that one fit serves every preference."""
+        plain = len(self.designs) == 1 and not self.plan.toolkit.correlation.is_estimated()
+        return plain and self.rows.outcomes.ends is not None
+
+    @property
+    def sign(self) -> Literal[1, -1]:
+        return 1 if self.plan.spec.goal == "maximize" else -1
+
+    @property
+    def input_files(self) -> list[Path]:
+        return [*filter(None, [self.plan.spec._source.file]), *self.records.files]
+
+    def check_designs(self) -> None:
+        """Refuse, without fitting, what the designs alone show to have no answer."""
+        for design in self.designs:
+            with self.plan.spec._source.at(*design.plan.key, "models"):
+                if (cause := unidentified(design)) is not None:
+                    raise FitError(cause)
+
+    def fit(self, outcome: Floats, workers: Workers) -> Fit:
+        """Solve the equations for `outcome`, which is (components, rows)."""
+        problem = Problem(
+            decisions=tuple(design.arrays for design in self.designs),
+            outcome=outcome,
+            patients=len(self.rows.clusters),
+            sign=self.sign,
+            is_survival_time=self.plan.decisions[0].duration is not None,
+        )
+        try:
+            return Fit.of(problem, workers)
+        except Unidentified as failed:
+            design = self.designs[failed.decision]
+            key, message = explain(design, failed.failure)
+            raise FitError(self.plan.spec._source.say((*design.plan.key, *key), message)) from None
+
+    def notices(self, fit: Fit | None = None) -> list[Notice]:
+        """What the data and the designs give cause for, and the fit if there is one."""
+        plan, table = self.plan, self.rows.table
+        used = [plan.spec.data.id, *plan.outcome_columns]
+        used += [name for decision in plan.decisions for name in decision.columns]
+        notices = [*self.records.notices, *table.notices(filter(None, used)), *self.rows.notices]
+        for design in self.designs:
+            notices += self.about(design, design_cautions(plan, design))
+            if fit is not None:
+                notices += self.about(design, fit_cautions(design, fit.stages[design.arrays.index]))
+        return list(dict.fromkeys(notices))
+
+    def about(self, design: Design, notices: Iterable[Notice]) -> list[Notice]:
+        """Say which decision the notices concern, where there are several."""
+        prefix = f"Decision {design.number}: " if len(self.designs) > 1 else ""
+        return [replace(notice, message=prefix + notice.message) for notice in notices]
+
+
+def tabulate(source: SpecLike, data: Any, registry: Registry) -> tuple[Plan, Records]:
+    """Check everything that the spec names, and make the analysis table."""
+    spec, problems = draft(source)
+    toolkit = choose_plugins(spec, registry, problems)
+    records = read_records(spec, toolkit, data, problems)
+    plan = make_plan(spec, toolkit, records, problems)
+    check_compatibility(spec, toolkit, problems.add)
+    check_roles(plan, records.known_at if records else {}, problems.add)
+    problems.stop()
+    assert records is not None
+    return plan, subset_and_derive(records, plan.where, plan.derived, spec._source)
+
+
+def analyse(plan: Plan, records: Records) -> Analysis:
+    rows = choose_rows(plan, records)
+    designs = tuple(make_design(plan, rows, index) for index in range(len(plan.decisions)))
+    outcomes = rows.outcomes
+    varied = outcomes.values[outcomes.seen] if outcomes.ends is None else outcomes.ends
+    if plan.decisions[0].duration is None and not np.ptp(varied, axis=-1).any():
+        raise DataError(
+            "The outcome is the same in every row, so no treatment is better. Check it."
+        )
+    for design in designs:
+        _check_horizon(design)
+    return Analysis(plan, records, rows, designs)
+
+
+def _check_horizon(design: Design) -> None:
+    """If a group's longest follow-up is censored, no row stands in for those who last longer."""
+    follow_up, seen = design.arrays.censoring, design.arrays.seen
+    if not isinstance(follow_up, FollowUp) or seen is None:
+        return
+    for group in np.unique(follow_up.group):
+        own = follow_up.group == group
+        if (longest := follow_up.time[own].max()) > follow_up.time[own & seen].max(initial=-1):
+            where = f" of arm {design.arms[group]!r}" if design.arms else ""
+            raise DataError(
+                f"No patient{where} is followed to the horizon: the longest follow-up is "
+                f"{longest:g}, and is censored. Lower `outcome.horizon` to that or less."
+            )

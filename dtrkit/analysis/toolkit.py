@@ -1,0 +1,79 @@
+"""The plugins that a spec names, with their options checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from dtrkit.plugin.base import Plugin
+from dtrkit.plugin.correlation import Correlation
+from dtrkit.plugin.outcome import OutcomeBuilder
+from dtrkit.plugin.registry import Entry, Registry
+from dtrkit.plugin.sources import Dataset, Preparer
+from dtrkit.plugin.treatment import PropensityModel, TreatmentModel, WeightScheme
+from dtrkit.plugin.variance import VarianceEstimator
+from dtrkit.spec.models import Choice, Spec, decisions_of
+from dtrkit.spec.problems import Key, Problems
+
+
+@dataclass(frozen=True)
+class Toolkit:
+    """A plugin whose choice was at fault is None here, and `Problems.stop` comes before its use."""
+
+    dataset: Dataset | None
+    preparer: Preparer | None
+    outcome: OutcomeBuilder
+    correlation: Correlation
+    variance: VarianceEstimator
+    treatment_models: tuple[TreatmentModel, ...]
+    weight_schemes: tuple[WeightScheme | None, ...]
+    censoring_model: PropensityModel | None
+    used: tuple[tuple[Entry, Plugin], ...]
+
+
+def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolkit:
+    used: list[tuple[Entry, Plugin]] = []
+
+    def choose(kind: str, choice: Choice | None, key: Key) -> Any:
+        if choice is None:
+            return None
+        with problems.at(*key):
+            entry = registry.find(kind, choice.name)
+            try:
+                plugin = entry.plugin.model_validate(choice.options)
+            except ValidationError as error:
+                problems.add_invalid(error, entry.plugin, key)
+            else:
+                used.extend([] if (entry, plugin) in used else [(entry, plugin)])
+                return plugin
+        return None
+
+    def for_decision(kind: str, own: Choice | None, key: Key, default: str) -> Any:
+        shared = getattr(spec, kind) or Choice(name=default)
+        return choose(kind, own or shared, (*key, kind) if own else (kind,))
+
+    decisions = decisions_of(spec)
+    models = tuple(
+        for_decision("propensity", each.propensity, key, _DEFAULT_MODELS[each.treatment.type])
+        for key, each in decisions
+    )
+    schemes = tuple(
+        for_decision("weights", each.weights, key, "overlap") if spec.method == "dwols" else None
+        for key, each in decisions
+    )
+    variance = spec.variance or Choice(name="bootstrap" if len(decisions) > 1 else "sandwich")
+    censored = any(each.models.censoring for _, each in decisions)
+    return Toolkit(
+        dataset=choose("dataset", spec.data.dataset, ("data", "dataset")),
+        preparer=choose("prepare", spec.prepare, ("prepare",)),
+        outcome=choose("outcome", spec.outcome, ("outcome",)),
+        correlation=choose("correlation", spec.correlation, ("correlation",)),
+        variance=choose("variance", variance, ("variance",)),
+        treatment_models=models,
+        weight_schemes=schemes,
+        censoring_model=choose("propensity", Choice(name="multinomial") if censored else None, ()),
+        used=tuple(used),
+    )
+
+
+_DEFAULT_MODELS = {"arms": "multinomial", "dose": "normal"}
