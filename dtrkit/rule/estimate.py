@@ -1,0 +1,137 @@
+"""Coefficients with their uncertainty, and inference for any linear combination of them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from dtrkit.arrays import KEPT_CELLS, Bools, Floats, spans
+from dtrkit.plugin.variance import Interval
+
+
+class Inference(NamedTuple):
+    estimate: Floats
+    se: Floats
+    ci_low: Floats
+    ci_high: Floats
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    """A joint test that some coefficients, or combinations of them, are all zero."""
+
+    statistic: float
+    """χ², or F where `df_denom` is given. NaN where the data cannot support the test."""
+    df: int
+    df_denom: float | None
+    pvalue: float
+
+    def __str__(self) -> str:
+        if np.isnan(self.statistic):
+            return "not testable"
+        name = f"χ²({self.df})" if self.df_denom is None else f"F({self.df}, {self.df_denom:g})"
+        return f"{name} = {self.statistic:.2f}"
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    value: Floats
+    root: Floats | None = None
+    """The covariance is root root'. Kept so, a variance never loses digits to cancellation."""
+    df: float | None = None
+    interval: Interval = "normal"
+    draws: Floats | None = None
+    unreliable: Floats | None = None
+    """(coefficients, k): directions that rest on one patient, along which there is no interval."""
+
+    def blend(self, other: "Estimate", share: float) -> "Estimate":
+        """The estimate for (1 - share) times this outcome and share times the other.
+
+        The two must come from one fit, so that their roots and draws line up.
+        """
+
+        def mix(own: Floats | None, others: Floats | None) -> Floats | None:
+            return None if own is None or others is None else (1 - share) * own + share * others
+
+        value = (1 - share) * self.value + share * other.value
+        return replace(
+            self, value=value, root=mix(self.root, other.root), draws=mix(self.draws, other.draws)
+        )
+
+    def take(self, span: slice) -> "Estimate":
+        return replace(
+            self,
+            value=self.value[span],
+            root=None if self.root is None else self.root[span],
+            draws=None if self.draws is None else self.draws[:, span],
+            unreliable=None if self.unreliable is None else self.unreliable[span],
+        )
+
+    def covariance(self) -> Floats:
+        root = self.root_of(np.eye(len(self.value)))
+        return root @ root.T
+
+    def root_of(self, contrasts: Floats) -> Floats:
+        """The root of the contrasts' covariance; NaN for one that has no reliable interval."""
+        if self.root is None:
+            return np.full((len(contrasts), 1), np.nan)
+        return np.where(self._is_unreliable(contrasts)[:, None], np.nan, contrasts @ self.root)
+
+    def infer(self, contrasts: Floats, level: float) -> Inference:
+        """For each row of `contrasts`, which is (k, coefficients)."""
+        estimate, se = contrasts @ self.value, np.linalg.norm(self.root_of(contrasts), axis=1)
+        tail = (1 - level) / 2
+        if self.draws is None or self.interval == "normal":
+            reach = (
+                -(special.ndtri(tail) if self.df is None else special.stdtrit(self.df, tail)) * se
+            )
+            return Inference(estimate, se, estimate - reach, estimate + reach)
+        limits = np.empty((2, len(contrasts)))
+        for span in spans(len(contrasts), len(self.draws), KEPT_CELLS // 8):
+            limits[:, span] = quantiles(contrasts[span] @ self.draws.T, tail)
+        if self.interval == "basic":
+            limits = 2 * estimate - limits[::-1]
+        limits[:, np.isnan(se)] = np.nan
+        return Inference(estimate, se, limits[0], limits[1])
+
+    def p_values(self, contrasts: Floats) -> Floats:
+        """Two-sided, and in step with the intervals: read from the draws where those are."""
+        estimate, se = contrasts @ self.value, np.linalg.norm(self.root_of(contrasts), axis=1)
+        if self.draws is None or self.interval == "normal":
+            z = -np.abs(estimate) / np.where(se > 0, se, np.nan)
+            return np.asarray(
+                2 * (special.ndtr(z) if self.df is None else special.stdtr(self.df, z))
+            )
+        draws = self.draws @ contrasts.T
+        draws = 2 * estimate - draws if self.interval == "basic" else draws
+        beyond = np.minimum((draws <= 0).sum(axis=0), (draws >= 0).sum(axis=0))
+        return np.where(se > 0, np.minimum(2 * (beyond + 1) / (len(draws) + 1), 1), np.nan)
+
+    def wald(self, contrasts: Floats) -> WaldTest:
+        root, size = self.root_of(contrasts), len(contrasts)
+        se = np.linalg.norm(root, axis=1)
+        if not (size and (se > 0).all()):
+            return WaldTest(np.nan, size, self.df, np.nan)
+        turned, spreads, _ = np.linalg.svd(root / se[:, None], full_matrices=False)
+        if len(spreads) < size or spreads[-1] < 1e-11 or size > (self.df or np.inf):
+            return WaldTest(np.nan, size, self.df, np.nan)
+        statistic = float((((contrasts @ self.value / se) @ turned / spreads) ** 2).sum())
+        if self.df is None:
+            return WaldTest(statistic, size, None, float(special.chdtrc(size, statistic)))
+        ratio = statistic / size
+        return WaldTest(ratio, size, self.df, float(special.fdtrc(size, self.df, ratio)))
+
+    def _is_unreliable(self, contrasts: Floats) -> Bools:
+        if self.unreliable is None:
+            return np.zeros(len(contrasts), bool)
+        scale = np.abs(contrasts) @ np.abs(self.unreliable)
+        return np.asarray((np.abs(contrasts @ self.unreliable) > 1e-6 * scale).any(axis=1))
+
+
+def quantiles(samples: Floats, tail: float) -> Floats:
+    """(2, rows): each row's lower and upper quantile. Sorting is quicker here than selecting."""
+    ordered = np.sort(samples, axis=1)
+    places = np.array([tail, 1 - tail]) * (ordered.shape[1] - 1)
+    below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
+    return np.asarray(below + (above - below) * (places % 1)).T

@@ -1,0 +1,131 @@
+"""Encoding new patients exactly as at fitting."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtrkit.arrays import Bools, Floats
+from dtrkit.data.table import Table
+from dtrkit.errors import DataError
+from dtrkit.formulas.derived import needed_by
+from dtrkit.formulas.encoder import level_numbers
+from dtrkit.formulas.evaluate import Evaluator
+from dtrkit.formulas.expression import parse_expression
+from dtrkit.rule.saved import SavedDecision, SavedRule
+from dtrkit.wording import did_you_mean, quoted
+
+
+class Notes:
+    """A remark for each row, built up clause by clause."""
+
+    def __init__(self, rows: int) -> None:
+        self.text: NDArray[np.object_] = np.full(rows, "", object)
+
+    def add(self, rows: Bools, clause: str) -> None:
+        if rows.any():
+            before = self.text[rows]
+            self.text[rows] = np.where(before == "", clause, before + f"; {clause}")
+
+
+@dataclass(frozen=True)
+class Patients:
+    usable: Bools
+    """The rows that can be given a recommendation."""
+    matrices: list[Floats]
+    """(columns, usable rows) for each blip."""
+    notes: Notes
+
+    def without(self, rows: Bools) -> "Patients":
+        kept = ~rows[self.usable]
+        return Patients(self.usable & ~rows, [each[:, kept] for each in self.matrices], self.notes)
+
+
+def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> Patients:
+    notes, eligible = Notes(len(table)), np.ones(len(table), bool)
+    if decision.eligible is not None:
+        condition = parse_expression(decision.eligible)
+        if can_supply(rule, condition.columns, table):
+            truth = Evaluator(_derive(rule, condition.columns, table)).numbers(condition)
+            notes.add(truth == 0, f"not eligible, which needs {condition.text}")
+            notes.add(
+                np.isnan(truth), f"a missing value leaves it unknown whether {condition.text}"
+            )
+            eligible = truth == 1
+        else:
+            notes.add(eligible, f"assumes that {condition.text}")
+    own = table if eligible.all() else table.take(eligible)
+    needed = [name for blip in decision.blips for name in blip.inputs]
+    inputs = _given_inputs(rule, needed, own)
+    _check_inputs(decision, inputs, own)
+    derived = _derive(rule, needed, own)
+    matrices = [blip.matrix(derived) for blip in decision.blips]
+    defined = np.logical_and.reduce([np.isfinite(matrix).all(axis=0) for matrix in matrices])
+
+    def everyone(rows: Bools) -> Bools:
+        mask = eligible.copy()
+        mask[eligible] = rows
+        return mask
+
+    explained = defined.copy()
+    for name in inputs:
+        notes.add(everyone(lacking := own.missing(name) & ~defined), f"{name} is missing")
+        explained |= lacking
+    for factor in () if explained.all() else (f for blip in decision.blips for f in blip.factors):
+        undefined = ~np.isfinite(factor.values(derived)).all(axis=0) & ~explained
+        notes.add(everyone(undefined), f"{factor.name} is undefined for these values")
+    for name in inputs:
+        if (seen := decision.inputs.get(name)) is not None and seen.range is not None:
+            (low, high), values = seen.range, own.numbers(name)
+            outside = everyone((values < low) | (values > high))
+            notes.add(outside, f"{name} is outside the fitted range, {low:g} to {high:g}")
+    return Patients(everyone(defined), [matrix[:, defined] for matrix in matrices], notes)
+
+
+def can_supply(rule: SavedRule, names: Iterable[str], table: Table) -> bool:
+    available = set(table.columns)
+    for name, expression in rule.derived.items():
+        available |= {name} if available.issuperset(expression.columns) else set()
+    return available.issuperset(names)
+
+
+def _given_inputs(rule: SavedRule, needed: list[str], table: Table) -> list[str]:
+    """The table's columns that the blip will be worked out from.
+
+    A derived column is computed afresh where its inputs are given, and taken as given otherwise.
+    """
+    wanted = dict.fromkeys(needed)
+    for name, expression in reversed(rule.derived.items()):
+        if name in wanted and (name not in table or can_supply(rule, expression.columns, table)):
+            del wanted[name]
+            wanted |= dict.fromkeys(expression.columns)
+    if absent := [name for name in wanted if name not in table]:
+        raise DataError(
+            f"The rule needs {quoted(absent)}, which {table.source} lacks."
+            f"{did_you_mean(absent[0], set(table.columns) - wanted.keys())} Give each patient "
+            f"{quoted(wanted, 30)}."
+        )
+    return list(wanted)
+
+
+def _check_inputs(decision: SavedDecision, inputs: list[str], table: Table) -> None:
+    for name in inputs:
+        if (seen := decision.inputs.get(name)) is None:
+            continue
+        # A comparison would take an unseen category for one more of "the others".
+        if seen.levels is not None:
+            level_numbers(name, table.labels(name), seen.levels, table)
+        if seen.is_date and not table.is_date(name) and not table.missing(name).all():
+            raise DataError(f"{name!r} held dates at fitting, and does not here. Give dates.")
+
+
+def _derive(rule: SavedRule, needed: Iterable[str], table: Table) -> Table:
+    for name in needed_by(needed, rule.derived):
+        expression = rule.derived[name]
+        if all(column in table for column in expression.columns):
+            value = Evaluator(table).value(expression)
+            if isinstance(value, np.ndarray):
+                value = np.where(np.isfinite(value), value, np.nan)
+            table = table.with_columns({name: value})
+    return table

@@ -1,0 +1,145 @@
+"""The format of `rule.json`. A change to it needs a new `format`, and a migration from the old."""
+
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from dtrkit.arrays import Floats
+from dtrkit.formulas.encoder import Encoder
+from dtrkit.formulas.expression import Expression, parse_expression
+from dtrkit.plugin.variance import Interval
+from dtrkit.rule.estimate import Estimate
+
+FORMAT = 1
+Matrix = list[list[float]]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class SavedEstimate(_Part):
+    """The blip coefficients, arm by arm. The fields are those of `Estimate`."""
+
+    value: list[float]
+    root: Matrix | None = None
+    df: float | None = Field(default=None, gt=0)
+    interval: Interval = "normal"
+    draws: Matrix | None = None
+    unreliable: Matrix | None = None
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> Self:
+        needed = None if estimate.interval == "normal" else estimate.draws
+        root, draws, unreliable = (
+            None if part is None else part.tolist()
+            for part in (estimate.root, needed, estimate.unreliable)
+        )
+        return cls(
+            value=estimate.value.tolist(),
+            root=root,
+            df=estimate.df,
+            interval=estimate.interval,
+            draws=draws,
+            unreliable=unreliable,
+        )
+
+    @cached_property
+    def arrays(self) -> Estimate:
+        def array(part: Matrix | None) -> Floats | None:
+            return None if part is None else np.array(part, np.float64, ndmin=2)
+
+        root, draws, unreliable = map(array, (self.root, self.draws, self.unreliable))
+        return Estimate(np.array(self.value), root, self.df, self.interval, draws, unreliable)
+
+    @model_validator(mode="after")
+    def _shapes_agree(self) -> Self:
+        parts = self.arrays
+        sizes = {len(each) for each in (parts.root, parts.unreliable) if each is not None}
+        if (sizes | {len(row) for row in self.draws or ()}) - {len(self.value)}:
+            raise ValueError("its parts differ in length")
+        return self
+
+
+class Input(_Part):
+    """What was seen of a column at fitting."""
+
+    levels: tuple[str, ...] | None = None
+    range: tuple[float, float] | None = None
+    is_date: bool = False
+
+
+class SavedPreference(_Part):
+    name: str
+    headline: float
+    values: tuple[float, ...]
+    """The preference of each of a decision's `estimates`."""
+    linear: bool
+    """If so, `values` is (0, 1), and every preference between is their exact blend."""
+
+
+class SavedDecision(_Part):
+    treatment: str
+    arms: tuple[str, ...] = ()
+    """The reference first. Empty for a dose."""
+    dose_range: tuple[float, float] | None = None
+    eligible: str | None = None
+    inputs: dict[str, Input] = {}
+    blips: tuple[Encoder, ...]
+    """The one blip that all arms share, or a dose's linear and quadratic ones."""
+    estimates: tuple[SavedEstimate, ...] = Field(min_length=1)
+    bounds: tuple[float, ...] | None = None
+    """For each arm, the preference that must be exceeded for it to be best."""
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        is_dose = self.dose_range is not None
+        if len(self.blips) != 1 + is_dose or (len(self.arms) < 2) != is_dose:
+            raise ValueError("it needs two or more arms and one blip, or a dose range and two")
+        size = sum(len(blip.columns) for blip in self.blips) * max(len(self.arms) - 1, 1)
+        if any(len(estimate.value) != size for estimate in self.estimates):
+            raise ValueError(f"each estimate needs {size} coefficients")
+        if self.bounds is not None and len(self.bounds) != len(self.arms):
+            raise ValueError("it needs a bound for each arm")
+        return self
+
+
+class Reading(_Part):
+    """How the fitted data marked missing values; new patients' files are read the same way."""
+
+    missing_values: tuple[str, ...] | None = None
+    missing_by_column: dict[str, tuple[str, ...]] = {}
+    value_labels: bool = True
+    categorical: tuple[str, ...] = ()
+
+
+class SavedRule(_Part):
+    format: Literal[1] = 1
+    title: str | None = None
+    outcome: str
+    goal: Literal["maximize", "minimize"]
+    level: float = Field(gt=0, lt=1)
+    reading: Reading = Reading()
+    derive: tuple[tuple[str, str], ...] = ()
+    """Each derived column that the rule needs, with its expression, in order."""
+    preference: SavedPreference | None = None
+    decisions: tuple[SavedDecision, ...] = Field(min_length=1)
+
+    @cached_property
+    def derived(self) -> dict[str, Expression]:
+        return {name: parse_expression(text) for name, text in self.derive}
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.goal == "maximize" else -1
+
+    @model_validator(mode="after")
+    def _one_estimate_a_preference(self) -> Self:
+        expected = len(self.preference.values) if self.preference else 1
+        if any(len(decision.estimates) != expected for decision in self.decisions):
+            raise ValueError(f"each decision needs {expected} estimates")
+        if self.preference and self.preference.linear and self.preference.values != (0, 1):
+            raise ValueError("a linear preference has the values 0 and 1")
+        return self
