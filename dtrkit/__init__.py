@@ -1,34 +1,11 @@
-"""Dynamic treatment regimes: doubly robust estimates of which treatment suits which patient."""
+"""Dynamic treatment regimes: doubly robust estimates of which treatment suits which patient.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+The names here, and those of `dtrkit.testing`, are the public interface. Submodules are not.
+"""
+
+import lazy_loader
 
 __version__ = "0.1.0"
 
-# Names load on first use, so that `dtrkit --help` does not wait for pandas.
-_EXPORTS = {
-    "errors": "DataError DtrkitError DtrkitWarning FitError Notice PluginError SpecError",
-    "arrays": "Bools Floats Ints",
-    "data.table": "Table",
-    "plugin.sources": "Dataset Prepared Preparer Simulator",
-}
-_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
-
-if TYPE_CHECKING:
-    from dtrkit.arrays import Bools as Bools
-    from dtrkit.arrays import Floats as Floats
-    from dtrkit.arrays import Ints as Ints
-    from dtrkit.data.table import Table as Table
-    from dtrkit.errors import DataError as DataError
-    from dtrkit.errors import Notice as Notice
-    from dtrkit.errors import SpecError as SpecError
-    from dtrkit.plugin.sources import Dataset as Dataset
-    from dtrkit.plugin.sources import Prepared as Prepared
-    from dtrkit.plugin.sources import Preparer as Preparer
-    from dtrkit.plugin.sources import Simulator as Simulator
-else:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'dtrkit' has no attribute {name!r}")
-        return getattr(import_module(f"dtrkit.{_HOMES[name]}"), name)
+# The names are listed in __init__.pyi, and load on first use: `dtrkit --help` needs no pandas.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,4 @@
+from dtrkit.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+"""The functions that users call."""
+
+import warnings
+from collections.abc import Iterable
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from dtrkit.analysis.run import Analysis, analyse, tabulate
+from dtrkit.errors import DtrkitWarning, Notice
+from dtrkit.plugin.registry import Registry, default_registry
+from dtrkit.result import Result
+from dtrkit.results.layout import Facts, Summary
+from dtrkit.results.overview import decision_lines, study_lines
+from dtrkit.results.previews import check_extras
+from dtrkit.spec.load import SpecLike
+from dtrkit.workers import Workers, one_thread
+
+Plugins = Iterable[object] | Registry
+
+
+def fit(
+    spec: SpecLike,
+    data: Any = None,
+    *,
+    plugins: Plugins = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Result:
+    """Estimate the treatment regime that a spec describes.
+
+    `spec` is the path of a YAML or TOML file, a mapping or a `Spec`. `data` (a pandas or polars
+    frame, or a path) takes the place of the spec's own, and is never changed. `plugins` adds to
+    the installed ones: classes, modules or files; or it is a `Registry`. A bootstrap runs in
+    `jobs` processes or on a Dask `scheduler`, and gives the same answer wherever it runs.
+    """
+    workers = Workers(jobs, scheduler, progress)
+    with one_thread():
+        result = Result(_analyse(spec, data, plugins), workers)
+    _warn(result.warnings)
+    return result
+
+
+def check(spec: SpecLike, data: Any = None, *, plugins: Plugins = ()) -> Summary:
+    """Validate a spec against its data without fitting, and say what would be fitted."""
+    analysis = _analyse(spec, data, plugins)
+    analysis.check_designs()
+    _warn(analysis.notices())
+    toolkit = analysis.plan.toolkit
+    shared = [("Correlation", str(toolkit.correlation)), ("Variance", str(toolkit.variance))]
+    facts = [Facts([*study_lines(analysis), *shared])]
+    facts += [Facts(list(decision_lines(design))) for design in analysis.designs]
+    return Summary.of([*facts, "The spec suits its data."])
+
+
+def prepare(
+    spec: SpecLike, data: Any = None, *, raw: bool = False, plugins: Plugins = ()
+) -> pd.DataFrame:
+    """The analysis rows: the data after `where`, `prepare` and `derive`, incomplete rows too.
+
+    With `raw`, the data as it was read.
+    """
+    records = tabulate(spec, data, as_registry(plugins))[1]
+    if raw:
+        return records.raw.to_frame()
+    _warn(dict.fromkeys([*records.notices, *records.table.notices()]))
+    return records.table.to_frame()
+
+
+def as_registry(plugins: Plugins) -> Registry:
+    if isinstance(plugins, Registry):
+        return plugins
+    given = [plugins] if isinstance(plugins, str | PathLike | type) else list(plugins)
+    return Registry(given) if given else default_registry()
+
+
+def _analyse(spec: SpecLike, data: Any, plugins: Plugins) -> Analysis:
+    analysis = analyse(*tabulate(spec, data, as_registry(plugins)))
+    check_extras(analysis)
+    return analysis
+
+
+def _warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        warnings.warn(str(notice), DtrkitWarning, stacklevel=3)

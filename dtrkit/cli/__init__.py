@@ -1,0 +1,69 @@
+"""The `dtrkit` command. Each command imports what it needs, so that `--help` is quick."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from dtrkit import __version__
+from dtrkit.cli import analyses, plugins, rules, starters
+from dtrkit.cli.terminal import complain, show_warning
+from dtrkit.errors import DtrkitError, DtrkitWarning
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    analyses.fit,
+    analyses.check,
+    analyses.prepare,
+    rules.recommend,
+    rules.rule,
+    starters.init,
+    starters.example,
+    plugins.plugins,
+    plugins.schema,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dtrkit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Estimate which treatment suits which patient, from trial or cohort data."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 2 when the input is at fault, and 1 for anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            # What is piped or redirected is a file, and dtrkit's files are UTF-8.
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", DtrkitWarning)
+        warnings.showwarning = show_warning
+        try:
+            app(arguments, prog_name="dtrkit")
+        except DtrkitError as error:
+            complain(f"Error: {error}")
+            sys.exit(2)
+        except BrokenPipeError:  # as after `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)

@@ -1,0 +1,66 @@
+"""The commands that run a spec."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import dtrkit
+from dtrkit.cli import options
+from dtrkit.cli.terminal import complain, show_table
+from dtrkit.output import refuse_overwrite
+from dtrkit.wording import listed
+
+
+def fit(
+    spec: options.Spec,
+    data: options.Data = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the report, the rule and the tables here."),
+    ] = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print results.json, not the summary.")
+    ] = False,
+    patient_rows: Annotated[
+        bool, typer.Option("--patient-rows", help="Let the report name and list patients.")
+    ] = False,
+    plugin: options.Plugin = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Fit a spec and print a summary."""
+    from dtrkit.result import OUTPUTS
+    from dtrkit.results.summary import summarize
+
+    if out is not None:
+        refuse_overwrite(
+            [out / name for name in OUTPUTS], filter(None, [spec, data, *(plugin or ())])
+        )
+    # The warnings wait for the summary, or a long one would scroll them out of sight.
+    with warnings.catch_warnings(action="ignore", category=dtrkit.DtrkitWarning):
+        result = dtrkit.fit(spec, data, plugins=plugin or (), jobs=jobs, scheduler=scheduler)
+    text = result.to_json() if json else f"{summarize(result, with_warnings=False)}\n"
+    written = [] if out is None else result.save(out, patient_rows=patient_rows)
+    sys.stdout.write(text)
+    for notice in result.warnings:
+        complain(f"Warning {notice}")
+    if written:
+        complain(f"Wrote {listed(path.name for path in written)} in {out}.")
+
+
+def check(spec: options.Spec, data: options.Data = None, plugin: options.Plugin = None) -> None:
+    """Validate a spec against its data without fitting."""
+    print(dtrkit.check(spec, data, plugins=plugin or ()))
+
+
+def prepare(
+    spec: options.Spec,
+    data: options.Data = None,
+    raw: Annotated[bool, typer.Option("--raw", help="Print the data as read, unprepared.")] = False,
+    plugin: options.Plugin = None,
+) -> None:
+    """Print the analysis rows, after `prepare` and `derive`, as CSV."""
+    show_table(dtrkit.prepare(spec, data, raw=raw, plugins=plugin or ()))

@@ -1,0 +1,1 @@
+"""What a fit gives: coefficients, the rule, diagnostics and the rule's value."""

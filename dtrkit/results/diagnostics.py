@@ -1,0 +1,230 @@
+"""Can the fit be trusted? Balance, weights, residuals and influence."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtrkit.analysis.cautions import effective_size
+from dtrkit.analysis.design import Design
+from dtrkit.analysis.run import Analysis
+from dtrkit.arrays import Floats, Ints
+from dtrkit.engine.influence import Influence
+from dtrkit.errors import DataError
+from dtrkit.plugin.treatment import FittedDose
+from dtrkit.rule.estimate import Estimate
+
+MOST_LEVELS = 50
+SMD = (
+    "The standardized mean difference (SMD) is the average, over all pairs of arms, of the "
+    "absolute difference in means divided by the root of the two arms' average variance. The "
+    "variances are the unweighted ones, before and after weighting, and p(1 - p) for a share."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics:
+    """One decision's diagnostics. A dose is cut into thirds wherever a table is by arm."""
+
+    _analysis: Analysis
+    _influence: Influence
+    _estimate: Estimate
+
+    smd_definition = SMD
+
+    def characteristics(self) -> pd.DataFrame:
+        """Table 1, a row for each covariate and arm. `mean` is a share where `binary` is true."""
+        records = []
+        for name, values in self._covariates.items():
+            counts, means, variances = self._moments(values)
+            smd, binary = _smd(means, variances), _is_binary(values)
+            for arm, n, mean, variance in zip(self._arms, counts, means, variances, strict=True):
+                records.append((name, arm, int(n), mean, np.sqrt(variance), binary, smd))
+        return pd.DataFrame(
+            records, columns=["variable", "arm", "n", "mean", "sd", "binary", "smd"]
+        )
+
+    def balance(self) -> pd.DataFrame:
+        """Each covariate's SMD before and after weighting; for a dose, its absolute correlation."""
+        weights = self._influence.stage.weighting.weights[0]
+        records = [
+            (name, self._imbalance(values, np.ones(len(values))), self._imbalance(values, weights))
+            for name, values in self._covariates.items()
+        ]
+        return pd.DataFrame(records, columns=["variable", "before", "after"])
+
+    def weights(self) -> pd.DataFrame:
+        """By arm: rows, the effective sample size, the weights' spread, and rows given none."""
+        weighting, scheme = self._influence.stage.weighting, self._design.arrays.weight_scheme
+        ceiling = (scheme and scheme.ceiling()) or np.inf
+        records = []
+        for index, arm in enumerate(self._arms):
+            own = self._group == index
+            balancing, weights = weighting.balancing[0, own], weighting.weights[0, own]
+            used = weights[weights > 0] if weights.any() else weights
+            records.append(
+                {"arm": arm, "n": int(own.sum()), "effective_n": effective_size(weights)}
+                | {"min": used.min(), "median": np.median(used), "max": used.max()}
+                | {
+                    "capped": int((balancing >= ceiling).sum()),
+                    "trimmed": int((balancing == 0).sum()),
+                }
+                | {"censored": int((~self._seen[own]).sum())}
+            )
+        return pd.DataFrame(records)
+
+    def rows(self) -> pd.DataFrame:
+        """Each fitted row, in the data's order: every arm's propensity, its weight and its fit."""
+        stage, design = self._influence.stage, self._design
+        propensity = stage.weighting.propensity
+        columns: dict[str, Any] = {
+            "arm": pd.Categorical.from_codes(self._group, pd.Index(self._arms))
+        }
+        if isinstance(propensity, FittedDose):
+            columns |= {
+                "dose": propensity.dose,
+                "density": propensity.distribution.pdf(propensity.dose)[0],
+            }
+        else:
+            columns |= {
+                f"propensity_{arm}": propensity[0, :, at] for at, arm in enumerate(design.arms)
+            }
+        fitted = stage.solution.theta[0, 0] @ design.arrays.design
+        outcome = np.where(self._seen, stage.outcome[0, 0], np.nan)
+        columns |= {"weight": stage.weighting.weights[0], "outcome": outcome, "fitted": fitted}
+        columns |= {"residual": outcome - fitted}
+        names = [self._analysis.plan.spec.data.id, self._analysis.records.time]
+        who = design.table.select(name for name in names if name and name not in columns).to_frame()
+        return self._in_data_order(who.assign(**columns))
+
+    def covariates(self) -> pd.DataFrame:
+        """The covariates as numbers, a category's levels as 0 or 1, in the order of `rows`."""
+        index = self._design.table.select([]).to_frame().index
+        return self._in_data_order(pd.DataFrame(self._covariates, index))
+
+    def influence(self, top: int | None = 10) -> pd.DataFrame:
+        """The patients whose removal, at fixed weights, moves some blip coefficient the most.
+
+        `shift` is that change in standard errors. It is infinite for a patient on whom a
+        coefficient rests entirely.
+        """
+        design, id = self._design, self._analysis.plan.spec.data.id
+        clusters, to_blip = design.arrays.clusters, design.arrays.to_blip
+        changes = -self._influence.deletion_effects[:, 0] @ to_blip.T
+        se = np.sqrt(np.diag(self._estimate.covariance()))
+        shifts = np.divide(changes, se, where=se > 0, out=np.zeros(changes.shape))
+        for cluster, free in self._influence.lone_patients.items():
+            resting = np.isnan(se) & (
+                np.abs(to_blip @ free).max(axis=1) > 1e-7 * np.abs(to_blip).max(axis=1)
+            )
+            shifts[cluster, resting], changes[cluster, resting] = np.inf, np.nan
+        most = np.abs(shifts).argmax(axis=1)
+        order = np.argsort(-np.abs(shifts).max(axis=1), kind="stable")[:top]
+        records = [
+            (
+                design.table.cell(id, row) if id else design.table.place(row),
+                int(clusters.sizes[cluster]),
+                *design.labels[most[cluster]],
+                changes[cluster, most[cluster]],
+                shifts[cluster, most[cluster]],
+            )
+            for cluster, row in zip(order, clusters.starts[order].tolist(), strict=True)
+        ]
+        return pd.DataFrame(records, columns=["patient", "rows", "arm", "term", "change", "shift"])
+
+    @property
+    def _design(self) -> Design:
+        return self._analysis.designs[self._influence.stage.decision.index]
+
+    @cached_property
+    def _seen(self) -> Any:
+        seen = self._design.arrays.seen
+        return np.ones(len(self._design.table), bool) if seen is None else seen
+
+    @cached_property
+    def _grouping(self) -> tuple[Ints, list[str]]:
+        treatment = self._design.arrays.assignment.treatment
+        if self._design.arms:
+            return treatment, list(self._design.arms)
+        inner = np.unique(np.quantile(treatment, [1 / 3, 2 / 3]))
+        group = np.unique(np.searchsorted(inner, treatment), return_inverse=True)[1]
+        doses = (treatment[group == index] for index in range(group.max() + 1))
+        return group, [f"{own.min():.6g} to {own.max():.6g}" for own in doses]
+
+    @property
+    def _group(self) -> Ints:
+        return self._grouping[0]
+
+    @property
+    def _arms(self) -> list[str]:
+        return self._grouping[1]
+
+    @cached_property
+    def _covariates(self) -> dict[str, Floats]:
+        design, found = self._design, dict[str, Floats]()
+        factors = [factor for model in design.models.values() for factor in model.encoder.factors]
+        coded = {
+            f.tree.columns[0]
+            for f in factors
+            if f.levels and f.tree.op == "C" and f.tree.arguments[0].op == "column"
+        }
+        for name in [
+            each for each in design.plan.covariates if each != design.plan.treatment.column
+        ]:
+            try:
+                is_number = design.table.is_date(name) or not (
+                    name in coded or design.table.is_categorical(name)
+                )
+            except DataError:  # stray text, which the formula mends
+                found |= {
+                    f.name: f.values(design.table)[0] for f in factors if name in f.tree.columns
+                }
+                continue
+            if is_number:
+                found[name] = design.table.days(name)
+                continue
+            labels = design.table.labels(name)
+            levels = list(enumerate(labels.categories))
+            for code, level in levels[1:] if len(levels) == 2 else levels[:MOST_LEVELS]:
+                found[f"{name} = {level}"] = (labels.codes == code).astype(np.float64)
+        return found
+
+    def _moments(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        counts = np.bincount(self._group).astype(np.float64)
+        means = np.bincount(self._group, values) / counts
+        squares = np.bincount(self._group, (values - means[self._group]) ** 2)
+        return (
+            counts,
+            means,
+            squares / (counts if _is_binary(values) else np.maximum(counts - 1, 1)),
+        )
+
+    def _imbalance(self, values: Floats, weights: Floats) -> float:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            if self._design.arms:
+                means = np.bincount(self._group, values * weights) / np.bincount(
+                    self._group, weights
+                )
+                return _smd(means, self._moments(values)[2])
+            spread = np.cov(values, self._design.arrays.assignment.treatment, aweights=weights)
+            return float(abs(spread[0, 1]) / np.sqrt(spread[0, 0] * spread[1, 1]))
+
+    def _in_data_order(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.iloc[np.argsort(self._analysis.rows.places[self._design.arrays.rows])]
+
+
+def _is_binary(values: Floats) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
+
+
+def _smd(means: Floats, variances: Floats) -> float:
+    first, second = np.array(list(combinations(range(len(means)), 2)), np.intp).reshape(-1, 2).T
+    gaps, spreads = (
+        np.abs(means[first] - means[second]),
+        np.sqrt((variances[first] + variances[second]) / 2),
+    )
+    each = np.divide(gaps, spreads, where=spreads > 0, out=np.where(gaps > 1e-12, np.inf, 0.0))
+    return float(each.mean()) if len(each) else np.nan

@@ -1,0 +1,130 @@
+"""`results.json`. Within a format, keys are only ever added."""
+
+import json
+import math
+import platform
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic_core import to_jsonable_python
+
+from dtrkit import __version__
+from dtrkit.analysis.design import Design
+from dtrkit.errors import FitError, SpecError
+from dtrkit.results.findings import Findings
+
+FORMAT = 1
+
+
+def document(findings: Findings) -> dict[str, Any]:
+    analysis, spec, variance = findings._analysis, findings.spec, findings._solved.variance
+    content: dict[str, Any] = {
+        "format": FORMAT,
+        "title": spec.title,
+        "outcome": analysis.plan.toolkit.outcome.label(),
+        "goal": spec.goal,
+        "level": spec.level,
+        "n_rows": findings.n_rows,
+        "n_dropped": findings.n_dropped,
+        "n_clusters": findings.n_clusters,
+        "missing": dict(analysis.rows.missing),
+        "decisions": [_decision(findings, design) for design in analysis.designs],
+        "variance": {"df": variance.df, "interval": variance.interval, **variance.details},
+        "blip": findings.tidy(),
+        "covariance": findings.cov_params().to_numpy().tolist(),
+        "tests": findings.tests(),
+        "recommended": findings.recommended(),
+    }
+    if spec.profiles:
+        content["profiles"] = findings.profiles()
+    if findings._preference is not None:
+        sweep = findings.sweep
+        content["sweep"] = {"name": sweep.name, "headline": sweep.headline, "exact": sweep.exact}
+        content["sweep"] |= {"blip": sweep.tidy(), "recommended": sweep.recommended()}
+    if spec.lag_test is not None:
+        content["lag_test"] = _lag_test(findings)
+    content |= {"warnings": findings.warnings, "provenance": provenance(findings)}
+    plain: dict[str, Any] = _strict(to_jsonable_python(content, fallback=_plain))
+    return plain
+
+
+def provenance(findings: Findings) -> dict[str, Any]:
+    records = findings._analysis.records
+    libraries = ("numpy", "scipy", "pandas", "formulaic")
+    return {
+        "spec": findings.spec.model_dump(exclude_none=True, exclude_defaults=True),
+        "data_source": records.raw.source,
+        "data_sha256": records.raw.sha256(),
+        **({"baseline_sha256": records.baseline.sha256()} if records.baseline else {}),
+        "versions": {"dtrkit": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in libraries},
+        "plugins": [
+            {"kind": entry.kind.key, "name": plugin.name, "package": entry.origin.package}
+            | {"version": entry.origin.version, "options": plugin.model_dump(by_alias=True)}
+            for entry, plugin in findings._analysis.plan.toolkit.used
+        ],
+        "seed": findings._solved.variance.seed,
+    }
+
+
+def load_results(path: str | PathLike[str]) -> dict[str, Any]:
+    """The content of a `results.json`, in the current format."""
+    name = Path(path).name
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise SpecError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict) or not {"format", "blip"} <= content.keys():
+        raise SpecError(f"{name} holds no results. Give a results.json that `dtrkit fit` wrote.")
+    if content["format"] != FORMAT:
+        raise SpecError(
+            f"{name} has format {content['format']}, from a later dtrkit. Upgrade dtrkit."
+        )
+    return content
+
+
+def _decision(findings: Findings, design: Design) -> dict[str, Any]:
+    arrays = design.arrays
+    received = arrays.assignment.indicators.sum(axis=1).astype(int).tolist()
+    described = {
+        "decision": design.number,
+        "treatment": design.plan.treatment.column,
+        "n_rows": len(design.table),
+        "n_censored": 0 if arrays.seen is None else int((~arrays.seen).sum()),
+        "arms": [{"arm": arm, "n": n} for arm, n in zip(design.arms, received, strict=True)],
+        "dose_range": arrays.dose_range,
+        "correlation": findings.correlation(design.number),
+    }
+    if design.arms and len(findings._analysis.designs) > 1:
+        described["nonregularity"] = findings.nonregularity(design.number)
+    return described
+
+
+def _lag_test(findings: Findings) -> dict[str, Any]:
+    try:
+        test = findings.lag_test()
+    except FitError as error:
+        return {"message": str(error)}
+    return {**to_jsonable_python(test), "message": str(test)}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return value.to_dict("records")
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return None if value is pd.NA else str(value)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

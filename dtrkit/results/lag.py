@@ -1,0 +1,138 @@
+"""The check of the myopic assumption: does the previous treatment still matter?
+
+A myopic rule is the best regime if a treatment neither reaches the next outcome nor changes what
+the next treatment does (Appendix C of Dong and colleagues).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtrkit.analysis.compatibility import lag_test_refusal
+from dtrkit.analysis.design import Design
+from dtrkit.analysis.run import Analysis, analyse
+from dtrkit.arrays import Floats
+from dtrkit.errors import DataError, DtrkitError, FitError
+from dtrkit.formulas.encoder import Encoder
+from dtrkit.formulas.formula import parse_formula
+from dtrkit.labels import as_number
+from dtrkit.results.inference import Solved
+from dtrkit.rule.estimate import WaldTest
+from dtrkit.wording import p_value
+
+PREVIOUS = "previous treatment"
+ROWS_PER_CELL = 5
+
+
+@dataclass(frozen=True)
+class LagTest:
+    joint: WaldTest
+    main_effect: WaldTest
+    tailoring: WaldTest
+    coding: str
+    """How the previous treatment entered the models."""
+    n_rows: int
+    level: float
+
+    def __str__(self) -> str:
+        test = (
+            f"{self.joint}, {p_value(self.joint.pvalue)}; as a main effect, "
+            f"{p_value(self.main_effect.pvalue)}; as a tailoring variable, "
+            f"{p_value(self.tailoring.pvalue)}; {self.n_rows:,} rows, coded {self.coding}"
+        )
+        if np.isnan(self.joint.pvalue):
+            return (
+                f"The data is too sparse to test whether the previous treatment matters ({test})."
+            )
+        if self.joint.pvalue < 1 - self.level:
+            return (
+                f"The previous treatment still matters ({test}). A rule that looks one visit ahead "
+                "may not be best in the long run: fit the full regime with `decisions`. A wrong "
+                "treatment-free model can also show as a main effect."
+            )
+        return (
+            f"There is no evidence that the previous treatment still matters ({test}). That is "
+            "what a rule that looks one visit ahead assumes, though it does not prove it."
+        )
+
+
+def lag_test(analysis: Analysis, solve: Callable[[Analysis, Floats], Solved]) -> LagTest:
+    plan, records, design = analysis.plan, analysis.records, analysis.designs[0]
+    if refusal := lag_test_refusal(plan.spec):
+        raise DtrkitError(refusal)
+    previous, coding = _coded(analysis, design, _previous(analysis, design))
+    formulas = dict(design.plan.formulas)
+    for key in ("treatment_free", "blip"):
+        formulas[key] = parse_formula(f"{formulas[key].text} + `{PREVIOUS}`")
+    try:
+        lagged = analyse(
+            replace(plan, decisions=(replace(design.plan, formulas=formulas),)),
+            replace(
+                records,
+                table=records.table.with_columns({PREVIOUS: previous}).take(~pd.isna(previous)),
+            ),
+        )
+        solved = solve(lagged, lagged.rows.outcomes.values)
+    except (DataError, FitError) as error:
+        raise FitError(
+            f"The models cannot be fitted with the previous treatment added: {error}"
+        ) from None
+    design = lagged.designs[0]
+    base, to_blip = design.models["treatment_free"], design.arrays.to_blip
+    to_base = np.pad(base.basis.to_original, ((0, 0), (0, len(to_blip))))
+    estimate = solved.estimates([np.vstack([to_base, to_blip])])[0]
+    lags = np.array(
+        [is_lag for each in (base.encoder, *design.blips.values()) for is_lag in _lags(each)]
+    )
+    main, identity = np.arange(len(lags)) < len(to_base), np.eye(len(lags))
+    joint, alone, tailoring = (
+        estimate.wald(identity[c]) for c in (lags, lags & main, lags & ~main)
+    )
+    return LagTest(joint, alone, tailoring, coding, len(design.table), plan.spec.level)
+
+
+def _lags(encoder: Encoder) -> list[bool]:
+    return [
+        any(encoder.factors[f].name == PREVIOUS for f, _ in each.parts) for each in encoder.columns
+    ]
+
+
+def _previous(analysis: Analysis, design: Design) -> Any:
+    """Each record's previous treatment: from its column, or else from the patient's last row."""
+    spec, table, time = analysis.plan.spec, analysis.records.table, analysis.records.time
+    treatment = design.plan.treatment.column
+
+    def read(name: str) -> Any:
+        return pd.Series(table.labels(name) if design.arms else table.numbers(name))
+
+    named = (spec.lag_test and spec.lag_test.previous) or f"previous_{treatment}"
+    if named in table:
+        return read(named)
+    patient = table.ids(spec.data.id or "")
+    when = np.arange(len(table)) if time is None else table.days(time)
+    placed = np.flatnonzero((patient >= 0) & ~np.isnan(when))
+    order = placed[np.lexsort((when[placed], patient[placed]))]
+    previous = (
+        read(treatment).iloc[order].groupby(patient[order]).shift().reindex(range(len(table)))
+    )
+    if previous.isna().all():
+        raise DtrkitError("The lag test needs repeated visits, and no patient has two rows.")
+    return previous
+
+
+def _coded(analysis: Analysis, design: Design, previous: Any) -> tuple[Any, str]:
+    """Categories where every pair of arms has rows enough; otherwise one coefficient a blip."""
+    if not design.arms:
+        return previous.to_numpy(), "as a number"
+    previous = previous.cat.remove_unused_categories()
+    fitted = previous.iloc[analysis.rows.places].cat.remove_unused_categories()
+    cells = pd.crosstab(fitted.to_numpy(), design.arrays.assignment.treatment).to_numpy()
+    if cells.size and cells.min() >= ROWS_PER_CELL:
+        return previous.array, "as categories"
+    if all(as_number(label) is not None for label in previous.cat.categories):
+        return previous.astype(object).to_numpy(float, na_value=np.nan), "as a number"
+    other = np.where(previous.isna(), np.nan, previous != design.arms[0])
+    return other, f"as {design.arms[0]} or any other arm"

@@ -1,0 +1,52 @@
+"""Recommendations for the spec's named patients."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dtrkit.data.read import read_table
+from dtrkit.data.table import Table
+from dtrkit.errors import DataError
+from dtrkit.formulas.derived import ancestry
+from dtrkit.rule.advice import Adviser
+from dtrkit.rule.patients import can_supply, encode_patients
+from dtrkit.rule.rule import Rule
+from dtrkit.rule.saved import SavedRule
+from dtrkit.spec.files import FileOptions
+from dtrkit.spec.models import Spec
+
+
+def profile_tables(spec: Spec, rule: SavedRule) -> Iterator[tuple[str, int, Table]]:
+    """Each profile, with each decision for which it gives the tailoring variables."""
+    options = FileOptions(categorical=rule.reading.categorical, date_order=spec.data.date_order)
+    for name, values in spec.profiles.items():
+        table = read_table(pd.DataFrame([values], dtype=str), options, name="the profile")
+        for number, decision in enumerate(rule.decisions, 1):
+            needed = [column for blip in decision.blips for column in blip.inputs]
+            # A profile need not describe later decisions, unless it begins to.
+            own = ancestry(needed, rule.derived) - _earlier_inputs(rule, number)
+            if number == 1 or can_supply(rule, needed, table) or own & values.keys():
+                with spec._source.at("profiles", name):
+                    patients = encode_patients(rule, decision, table)
+                    if not patients.usable[0] and "not eligible" not in patients.notes.text[0]:
+                        raise DataError(f"No recommendation: {patients.notes.text[0]}. Correct it.")
+                yield name, number, table
+
+
+def recommend_profiles(
+    spec: Spec, rule: SavedRule, values: list[float] | None = None
+) -> pd.DataFrame:
+    """At the headline preference, or at each of `values`."""
+    found, column = [], None if values is None else "the preference"
+    for name, number, table in profile_tables(spec, rule):
+        if column is not None and values is not None:
+            table = table.take([0] * len(values)).with_columns({column: values})
+        advice = Rule(rule)._advise(table, Adviser(rule, rule.decisions[number - 1]), column)
+        found.append(advice.assign(profile=name, decision=number)[["profile", "decision", *advice]])
+    empty = pd.DataFrame(columns=["profile", "decision", "recommended"])
+    return pd.concat(found, ignore_index=True) if found else empty
+
+
+def _earlier_inputs(rule: SavedRule, number: int) -> set[str]:
+    earlier = (blip for decision in rule.decisions[: number - 1] for blip in decision.blips)
+    return ancestry((name for blip in earlier for name in blip.inputs), rule.derived)
