@@ -23,6 +23,8 @@ from dtrkit.engine.problem import FollowUp, Problem, Unidentified
 from dtrkit.errors import DataError, FitError, Notice
 from dtrkit.plugin.registry import Registry
 from dtrkit.spec.load import SpecLike, draft
+from dtrkit.spec.models import Spec
+from dtrkit.spec.problems import Problems
 from dtrkit.workers import Workers
 
 
@@ -93,6 +95,13 @@ class Analysis:
 def tabulate(source: SpecLike, data: Any, registry: Registry) -> tuple[Plan, Records]:
     """Check everything that the spec names, and make the analysis table."""
     spec, problems = draft(source)
+    return tabulate_draft(spec, data, registry, problems)
+
+
+def tabulate_draft(
+    spec: Spec, data: Any, registry: Registry, problems: Problems
+) -> tuple[Plan, Records]:
+    """`tabulate` for a spec that has been read, with the problems found so far."""
     toolkit = choose_plugins(spec, registry, problems)
     records = read_records(spec, toolkit, data, problems)
     plan = make_plan(spec, toolkit, records, problems)
