@@ -43,6 +43,7 @@ from .results.document import load_results as load_results
 from .rule.published import published_rule as published_rule
 from .rule.rule import Rule as Rule
 from .rule.rule import load_rule as load_rule
+from .simulation.run import simulate as simulate
 from .spec.load import load_spec as load_spec
 from .spec.models import Label as Label
 from .spec.models import Spec as Spec

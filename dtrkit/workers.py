@@ -1,33 +1,64 @@
 """Running independent tasks here, on other cores or on a Dask cluster, with the same answers."""
 
+import threading
+import time
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from dtrkit import __version__
 from dtrkit.errors import DtrkitError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
-CONNECT_SECONDS = 10
+CONNECT_SECONDS = 10.0
+NO_WORKER_SECONDS = 30.0  # long enough for a worker to be started again
+_DIED = (
+    "A worker process died, most often for lack of memory. Use fewer workers, or give each more."
+)
 
 
 @cache
 def _thread_pools() -> Any:
+    # scipy has a BLAS of its own, and the controller sees only those that are loaded.
+    import scipy.linalg  # noqa: F401
+
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+class _Hold:
+    """The limit is the whole process's, so only the last thread to leave may lift it."""
+
+    lock = threading.Lock()
+    holders = 0
+    limit: Any = None
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Hold BLAS to one thread.
 
     Its threads slow the thin products of a fit, would oversubscribe the cores beside other
     workers, and would let the last bits of an answer depend on the machine.
     """
-    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
-    return limit
+    with _Hold.lock:
+        if not _Hold.holders:
+            _Hold.limit = _thread_pools().limit(limits=1, user_api="blas")
+        _Hold.holders += 1
+    try:
+        yield
+    finally:
+        with _Hold.lock:
+            _Hold.holders -= 1
+            if not _Hold.holders:
+                _Hold.limit.restore_original_limits()
 
 
 def _run(work: Callable[[Task], Answer], task: Task) -> Answer:
@@ -44,16 +75,21 @@ class Workers:
     progress: bool = True
 
     def __post_init__(self) -> None:
-        if self.jobs < 1 and self.jobs != -1:
-            raise DtrkitError(f"`jobs` must be 1 or more, or -1 for every core, not {self.jobs}.")
+        if not isinstance(self.jobs, int) or (self.jobs < 1 and self.jobs != -1):
+            raise DtrkitError(f"`jobs` must be 1 or more, or -1 for every core, not {self.jobs!r}.")
         if self.scheduler is not None and self.jobs != 1:
             raise DtrkitError(
                 "Give `jobs` or `scheduler`, not both: a cluster has its own workers."
             )
+        # Given no address, Dask would start a cluster of its own.
+        if self.scheduler is not None and not self.scheduler.strip():
+            raise DtrkitError(
+                "`scheduler` is empty. Give the address that `dask scheduler` prints."
+            )
 
     def map(self, work: Callable[[Task], Answer], tasks: Sequence[Task]) -> Iterator[Answer]:
         """Each task's answer, in order, as it becomes ready."""
-        if self.scheduler is not None:
+        if self.scheduler is not None and tasks:
             return _on_cluster(self.scheduler, work, tasks)
         if self.jobs == 1 or len(tasks) < 2:
             return (_run(work, task) for task in tasks)
@@ -64,13 +100,40 @@ def _on_cores(jobs: int, work: Callable[[Task], Answer], tasks: Sequence[Task]) 
     from joblib import Parallel, delayed, parallel_config
 
     with parallel_config("loky", inner_max_num_threads=1):
-        pool = Parallel(jobs, return_as="generator")
-    yield from pool(delayed(_run)(work, task) for task in tasks)
+        pool = Parallel(min(jobs, len(tasks)), return_as="generator", batch_size=1)
+    answers = pool(delayed(_run)(work, task) for task in tasks)
+    try:
+        for answer in answers:  # noqa: UP028 (`yield from` would close it before `finally` can)
+            yield answer
+    except BrokenExecutor as error:
+        raise DtrkitError(_DIED) from error
+    finally:
+        # joblib warns of the tasks that an interruption or an error left undone.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            answers.close()
 
 
 def _on_cluster(
     address: str, work: Callable[[Task], Answer], tasks: Sequence[Task]
 ) -> Iterator[Answer]:
+    with _connect(address) as client:
+        from distributed import KilledWorker
+
+        # The work is a task's result and not scattered data, which could not be made again if
+        # the worker that holds it stopped.
+        shared = client.submit(partial(_hand_back, work), pure=False)
+        run = partial(_run_as_version, __version__)
+        futures = deque(client.submit(run, shared, task, pure=False) for task in tasks)
+        try:
+            while futures:
+                yield _wait_for(futures.popleft(), client, address)
+        except KilledWorker as error:
+            raise DtrkitError(_DIED) from error
+        except CancelledError as error:
+            raise _lost(address) from error
+
+
+def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError as error:
@@ -79,19 +142,46 @@ def _on_cluster(
         ) from error
     dask: Any = distributed
     try:
-        client = dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise DtrkitError(
             f"Cannot reach a Dask scheduler at {address}. Start one with `dask scheduler` and "
             "give the address that it prints."
         ) from error
-    with client:
-        # The work is a task's result and not scattered data, which could not be made again if
-        # the worker that holds it stopped.
-        shared = client.submit(partial(_hand_back, work), pure=False)
-        for future in [client.submit(_run, shared, task, pure=False) for task in tasks]:
-            yield future.result()
+
+
+def _wait_for(future: Any, client: Any, address: str) -> Any:
+    """The future's result. Dask itself would wait for ever on a cluster with no workers."""
+    last_staffed = time.monotonic()
+    while time.monotonic() - last_staffed < NO_WORKER_SECONDS:
+        try:
+            return future.result(timeout=min(1, NO_WORKER_SECONDS))
+        except TimeoutError:
+            if future.status == "error":
+                return future.result()
+        try:
+            if client.nthreads():
+                last_staffed = time.monotonic()
+        except (OSError, RuntimeError) as error:
+            raise _lost(address) from error
+    raise DtrkitError(
+        f"The Dask scheduler at {address} has had no workers for {NO_WORKER_SECONDS:g} seconds. "
+        f"Start some with `dask worker {address}`."
+    )
+
+
+def _lost(address: str) -> DtrkitError:
+    return DtrkitError(f"The Dask scheduler at {address} stopped. Start it, and run this again.")
 
 
 def _hand_back(work: Answer) -> Answer:
     return work
+
+
+def _run_as_version(version: str, work: Callable[[Task], Answer], task: Task) -> Answer:
+    if version != __version__:
+        raise DtrkitError(
+            f"A Dask worker has dtrkit {__version__}, and this is {version}. Install the same "
+            "version on every worker."
+        )
+    return _run(work, task)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dtrkit import __version__
-from dtrkit.cli import analyses, plugins, rules, starters
+from dtrkit.cli import analyses, plugins, rules, starters, studies
 from dtrkit.cli.terminal import complain, show_warning
 from dtrkit.errors import DtrkitError, DtrkitWarning
 
@@ -26,6 +26,7 @@ for command in (
     rules.rule,
     starters.init,
     starters.example,
+    studies.simulate,
     plugins.plugins,
     plugins.schema,
 ):

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: study -> cells -> fits -> tables -> summary and figures."""
