@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from dtrkit.plugin.base import Plugin
 from dtrkit.plugin.correlation import Correlation
+from dtrkit.plugin.guard import check_declarations
 from dtrkit.plugin.outcome import OutcomeBuilder
 from dtrkit.plugin.registry import Entry, Registry
 from dtrkit.plugin.sources import Dataset, Preparer
@@ -34,23 +35,25 @@ class Toolkit:
 def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolkit:
     used: list[tuple[Entry, Plugin]] = []
 
-    def choose(kind: str, choice: Choice | None, key: Key) -> Any:
+    def choose(kind: str, choice: Choice | None, key: Key, default: bool = False) -> Any:
         if choice is None:
             return None
         with problems.at(*key):
-            entry = registry.find(kind, choice.name)
+            entry = registry.find(kind, choice.name, default=default)
             try:
                 plugin = entry.plugin.model_validate(choice.options)
             except ValidationError as error:
                 problems.add_invalid(error, entry.plugin, key)
             else:
+                check_declarations(plugin)
                 used.extend([] if (entry, plugin) in used else [(entry, plugin)])
                 return plugin
         return None
 
     def for_decision(kind: str, own: Choice | None, key: Key, default: str) -> Any:
-        shared = getattr(spec, kind) or Choice(name=default)
-        return choose(kind, own or shared, (*key, kind) if own else (kind,))
+        named = own or getattr(spec, kind)
+        place = (*key, kind) if own else (kind,)
+        return choose(kind, named or Choice(name=default), place, default=not named)
 
     decisions = decisions_of(spec)
     models = tuple(
@@ -63,15 +66,18 @@ def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolki
     )
     variance = spec.variance or Choice(name="bootstrap" if len(decisions) > 1 else "sandwich")
     censored = any(each.models.censoring for _, each in decisions)
+    censoring, written = Choice(name="multinomial") if censored else None, spec.model_fields_set
     return Toolkit(
         dataset=choose("dataset", spec.data.dataset, ("data", "dataset")),
         preparer=choose("prepare", spec.prepare, ("prepare",)),
-        outcome=choose("outcome", spec.outcome, ("outcome",)),
-        correlation=choose("correlation", spec.correlation, ("correlation",)),
-        variance=choose("variance", variance, ("variance",)),
+        outcome=choose("outcome", spec.outcome, ("outcome",), spec.outcome.name == "column"),
+        correlation=choose(
+            "correlation", spec.correlation, ("correlation",), "correlation" not in written
+        ),
+        variance=choose("variance", variance, ("variance",), not spec.variance),
         treatment_models=models,
         weight_schemes=schemes,
-        censoring_model=choose("propensity", Choice(name="multinomial") if censored else None, ()),
+        censoring_model=choose("propensity", censoring, (), default=True),
         used=tuple(used),
     )
 

@@ -1,8 +1,9 @@
 """Checks on what plugins return, so that a fault is laid at the right door."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Literal
 
@@ -11,23 +12,39 @@ import numpy as np
 from dtrkit.arrays import Floats
 from dtrkit.errors import DtrkitError, PluginError
 from dtrkit.plugin.base import Plugin
-from dtrkit.plugin.outcome import InvalidRows
+from dtrkit.plugin.correlation import Correlation
+from dtrkit.plugin.outcome import InvalidRows, LinearBlend, OutcomeBuilder, Preference
+from dtrkit.plugin.sources import Preparer
+from dtrkit.plugin.treatment import TreatmentModel, WeightScheme
 
 Allowed = Literal["anything", "finite", "non-negative", "positive"]
+
+_ADVICE = " This is a fault in the plugin: its author can narrow it down with "
+_CALLERS = {"contextlib", "dtrkit", "importlib", "pluggy", "pydantic"}
 
 
 def fault(plugin: Plugin, what: str) -> PluginError:
     return PluginError(
-        f"The plugin {plugin.name!r} {what}. This is a fault in the plugin: its author can "
-        f"narrow it down with `dtrkit plugins --check {plugin.name}`."
+        f"The plugin {plugin.name!r} {what}.{_ADVICE}`dtrkit plugins --check {plugin.name}`."
     )
 
 
+def without_advice(error: PluginError) -> str:
+    """A fault's message, for an author who is already running the check."""
+    return str(error).partition(_ADVICE)[0]
+
+
 def raised_where(error: BaseException) -> str:
-    """An exception on one line, with the place that raised it."""
-    frames = traceback.extract_tb(error.__traceback__)
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
+    """An exception on one line, with the plugin's own line and not one deep in a library."""
+    frames = [
+        (str(frame.f_globals.get("__name__")).partition(".")[0], frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+    ]
+    author = next((package for package, _, _ in frames if package not in _CALLERS), None)
+    places = [
+        f" ({Path(file).name}, line {line})" for package, file, line in frames if package == author
+    ]
+    return f"{type(error).__name__}: {error}{''.join(places[-1:])}"
 
 
 @contextmanager
@@ -37,10 +54,56 @@ def calling(plugin: Plugin) -> Iterator[None]:
         # What a floating-point warning would point at is caught by `checked`.
         with np.errstate(all="ignore"):
             yield
-    except (DtrkitError, InvalidRows, MemoryError):
+    except (DtrkitError, MemoryError):
         raise
-    except Exception as error:
-        raise fault(plugin, f"raised {raised_where(error)}") from error
+    except (Exception, SystemExit) as error:
+        if isinstance(error, InvalidRows) and isinstance(plugin, OutcomeBuilder):
+            raise
+        wrote = isinstance(error, ValueError) and "read-only" in str(error)
+        did = "wrote to its input, which it must copy first, and so raised" if wrote else "raised"
+        raise fault(plugin, f"{did} {raised_where(error)}") from error
+
+
+def check_declarations(plugin: Plugin) -> None:
+    """Try the methods that take no data. A plugin is frozen, so later calls need no guard."""
+    for base, method, wanted in _DECLARATIONS:
+        if isinstance(plugin, base):
+            with calling(plugin):
+                value = getattr(plugin, method)()
+            if not _SUITS[wanted](value):
+                raise fault(plugin, f"returned {value!r:.80} from `{method}`, not {wanted}")
+
+
+def _is_texts(value: object) -> bool:
+    return isinstance(value, Mapping) and all(
+        isinstance(each, str) for each in (*value, *value.values())
+    )
+
+
+def _is_preference(value: object) -> bool:
+    match value:
+        case (str(), Preference()):
+            return True
+    return False
+
+
+_SUITS: dict[str, Callable[[object], bool]] = {
+    "text": lambda value: isinstance(value, str),
+    "true or false": lambda value: isinstance(value, bool | np.bool_),
+    "a number or None": lambda value: value is None or isinstance(value, Real),
+    "a mapping of text to text": _is_texts,
+    "a name and a Preference": _is_preference,
+}
+_DECLARATIONS: tuple[tuple[type[Plugin], str, str], ...] = (
+    (WeightScheme, "balances", "true or false"),
+    (WeightScheme, "ceiling", "a number or None"),
+    (TreatmentModel, "inputs", "a mapping of text to text"),
+    (Correlation, "is_estimated", "true or false"),
+    (OutcomeBuilder, "inputs", "a mapping of text to text"),
+    (OutcomeBuilder, "label", "text"),
+    (LinearBlend, "preference", "a name and a Preference"),
+    (Preparer, "columns", "a mapping of text to text"),
+)
 
 
 def checked(
@@ -51,8 +114,10 @@ def checked(
     allowed: Allowed = "finite",
 ) -> Floats:
     """`values` as an array of that shape (None is any length), or an error naming the plugin."""
-    if not isinstance(values, np.ndarray) or values.dtype.kind not in "biuf":
-        raise fault(plugin, f"returned {what} as {type(values).__name__}, not an array of numbers")
+    if not isinstance(values, np.ndarray):
+        raise fault(plugin, f"returned {what} as {type(values).__name__}, not a numpy array")
+    if values.dtype.kind not in "biuf":
+        raise fault(plugin, f"returned {what} of type {values.dtype}, not real numbers")
     if values.ndim != len(shape) or any(
         wanted not in (None, got) for wanted, got in zip(shape, values.shape, strict=True)
     ):

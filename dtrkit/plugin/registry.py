@@ -17,6 +17,7 @@ from dtrkit.errors import PluginError, SpecError
 from dtrkit.plugin.base import Plugin
 from dtrkit.plugin.guard import raised_where
 from dtrkit.plugin.hooks import KINDS, PROJECT, Hooks, Kind
+from dtrkit.plugin.treatment import DoseModel, PropensityModel, TreatmentModel
 from dtrkit.wording import did_you_mean, listed
 
 
@@ -57,11 +58,17 @@ class Registry:
         for plugin in plugins:
             self._add_given(plugin)
 
-    def find(self, key: str, name: str) -> Entry:
-        """The one plugin of the kind that the spec's `key` takes."""
+    def find(self, key: str, name: str, *, default: bool = False) -> Entry:
+        """The one plugin of the kind that the spec's `key` takes.
+
+        A name that two plugins share is refused, a built-in's too, since either could be meant.
+        But a `default`, which the spec did not write, can only mean the built-in.
+        """
         noun = KINDS[key].noun
         of_kind = [entry for entry in self.entries if entry.kind.key == key]
         found = [entry for entry in of_kind if entry.plugin.name == name]
+        if default:
+            found = [entry for entry in found if entry.origin.package == PROJECT]
         if len(found) > 1:
             raise PluginError(_clash(found))
         if found:
@@ -69,7 +76,7 @@ class Registry:
         names = sorted({entry.plugin.name for entry in of_kind})
         raise SpecError(
             f"There is no {noun} named {name!r}.{did_you_mean(name, names)} "
-            f"The choices are {listed(names, 30)}."
+            f"The choices are {listed(names, 30)}; add your own with `--plugin FILE.py`."
             + "".join(f" Note: {fault}" for fault in self.faults)
         )
 
@@ -125,8 +132,9 @@ class Registry:
         self._add([_entry(kind, plugin, origin) for kind, plugin in offered])
 
     def _add(self, entries: list[Entry]) -> None:
-        known = {entry.plugin for entry in self.entries}
-        self.entries += [entry for entry in entries if entry.plugin not in known]
+        for entry in entries:
+            if all(entry.plugin is not known.plugin for known in self.entries):
+                self.entries.append(entry)
 
 
 @cache
@@ -137,9 +145,11 @@ def default_registry() -> Registry:
 
 def _clash(entries: list[Entry]) -> str:
     first = entries[0]
+    owners = listed(f"{entry.plugin.__name__} of {entry.origin}" for entry in entries)
+    built_in = any(entry.origin.package == PROJECT for entry in entries)
     return (
-        f"More than one {first.kind.noun} is named {first.plugin.name!r}: from "
-        f"{listed(entry.origin for entry in entries)}. Rename or uninstall all but one."
+        f"More than one {first.kind.noun} is named {first.plugin.name!r}: {owners}. "
+        f"Rename or remove all but {'the built-in one' if built_in else 'one'}."
     )
 
 
@@ -170,12 +180,21 @@ def _entry(kind: Kind, plugin: object, origin: Origin) -> Entry:
             f"The hook {kind.hook} of {origin} returned {plugin!r}, which is not a subclass of "
             f"dtrkit.{kind.base.__name__}. Return the class itself, from the hook of its kind."
         )
+    check_class(plugin, str(origin))
+    return Entry(kind, plugin, origin)
+
+
+def check_class(plugin: type[Plugin], origin: str) -> None:
+    """Refuse a class that no spec could name, or that could not run."""
     if not isinstance(getattr(plugin, "name", None), str):
         raise PluginError(f'{plugin.__name__} of {origin} needs a name: add `name = "..."`.')
     if inspect.isabstract(plugin):
         missing = listed(sorted(plugin.__abstractmethods__))
         raise PluginError(f"{plugin.__name__} of {origin} must define {missing}.")
-    return Entry(kind, plugin, origin)
+    if issubclass(plugin, TreatmentModel) and not issubclass(plugin, PropensityModel | DoseModel):
+        raise PluginError(
+            f"{plugin.__name__} of {origin} must subclass dtrkit.PropensityModel or DoseModel."
+        )
 
 
 def _run_file(path: Path) -> tuple[ModuleType, Origin]:
