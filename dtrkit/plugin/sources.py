@@ -83,3 +83,7 @@ class Preparer(Plugin):
     def columns(self) -> Mapping[str, str]:
         """The columns of the records that the options name, by option, to be checked first."""
         return {}
+
+    def example_records(self) -> pd.DataFrame | None:
+        """A few patients' records for `dtrkit.testing`, with the columns `patient` and `time`."""
+        return None

@@ -191,7 +191,9 @@ class Fixed(_OnSchedule):
 
     name = "fixed"
 
-    values: tuple[tuple[float, ...], ...] = Field(alias="matrix", min_length=1)
+    values: tuple[tuple[float, ...], ...] = Field(
+        alias="matrix", min_length=1, examples=[[[1, 0.5, 0.2], [0.5, 1, 0.5], [0.2, 0.5, 1]]]
+    )
     """The matrix, as a list of rows."""
     times: tuple[float, ...] | None = None
     """The time of each row. Left out, the data's distinct times in order."""

@@ -41,7 +41,7 @@ class WeightedSum(OutcomeBuilder):
 
     name = "weighted_sum"
 
-    terms: dict[str, float] = Field(min_length=1)
+    terms: dict[str, float] = Field(min_length=1, examples=[{"relief": 1, "pain": -0.5}])
     """The weight of each column or expression: `{relief: 1, side_effects: -0.5}`."""
 
     def inputs(self) -> Mapping[str, str]:
@@ -64,7 +64,7 @@ class Utility(LinearBlend):
     """A column or expression: more is better."""
     cost: str
     """A column or expression, such as the number of doses: more is worse."""
-    eta: Preference
+    eta: Preference = Field(examples=[0.9])
     """η, the weight on the benefit: a number, a list (the headline first) or a grid."""
 
     def inputs(self) -> Mapping[str, str]:
@@ -102,9 +102,9 @@ class QTwist(LinearBlend):
     """The time without symptoms or toxicity."""
     rel: str
     """The time after relapse."""
-    u_tox: Preference
+    u_tox: Preference = Field(examples=[0.5])
     """The worth of time with toxicity, from 0 to 1: a number, a list or a grid."""
-    u_rel: Preference
+    u_rel: Preference = Field(examples=[0.5])
     """The worth of time after relapse, likewise."""
     horizon: float | None = Field(default=None, gt=0)
     """Count time only up to here. The states are taken to follow in the order above."""
@@ -158,7 +158,7 @@ class Survival(OutcomeBuilder):
     inputs_follow_treatment = True
     is_survival_time = True
 
-    time: str | None = None
+    time: str | None = Field(default=None, examples=["days"])
     """The time to the event or to censoring. With several decisions, give each a `duration`."""
     event: str
     """1 where the event was seen, 0 where the time is censored."""

@@ -55,6 +55,18 @@ class LongDecisions(Preparer):
         }
         return Prepared(rows, known_at=known_at)
 
+    def example_records(self) -> pd.DataFrame:
+        decisions = [1, 2, 1, 1, 2]
+        return pd.DataFrame(
+            {
+                "patient": [1, 1, 2, 3, 3],
+                "time": decisions,
+                self.index or "time": decisions,
+                "arm": ["a", "b", "b", "a", "a"],
+                "y": [np.nan, 3.5, 2.0, np.nan, 4.1],
+            }
+        )
+
 
 def _grid(records: Table, id: str, index: str) -> tuple[list[int], Ints]:
     """The decisions' numbers, and the (decisions, patients) rows; -1 where there is none."""

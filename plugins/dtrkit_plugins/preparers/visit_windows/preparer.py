@@ -5,6 +5,7 @@ from dataclasses import astuple
 from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
@@ -29,11 +30,11 @@ class VisitWindows(Preparer):
     """The column of measurements; it may be missing at a visit that only gives a dose."""
     doses: str
     """The column with the number or amount of doses given at each visit."""
-    target: float | tuple[float, float]
+    target: float | tuple[float, float] = Field(examples=[500])
     """The marker is on target at or beyond this level (see `direction`), or within [low, high]."""
     direction: Literal["above", "below"] = "above"
     """The good side of a target level. `response` is a rise with above, and a fall with below."""
-    starts: str | None = None
+    starts: str | None = Field(default=None, examples=["review"])
     """The column that is 1 at decision visits and 0 elsewhere. Give this or `every`."""
     every: float | None = Field(default=None, gt=0)
     """Decisions are due at this interval (days, for dates) from a patient's first measurement."""
@@ -85,6 +86,17 @@ class VisitWindows(Preparer):
         made = self._describe(windows, kept, records.is_date(time))
         rows = _carry(records.take(visits.row[windows.start[kept]]), roles, made)
         return Prepared(rows, time="window", notices=notices)
+
+    def example_records(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "patient": [1, 1, 1, 1, 2, 2, 2, 3, 3],
+                "time": [0, 7, 90, 180, 0, 85, 175, 0, 95],
+                self.marker: [400, np.nan, 700, 480, 450, 420, 610, 520, 380],
+                self.doses: [1, 1, 0, 0, 0, 1, 0, 0, 0],
+                self.starts or "review": [1, 0, 1, 0, 1, 1, 0, 1, 0],
+            }
+        )
 
     def _decisions(self, visits: Visits) -> tuple[Bools, Ints]:
         if self.every is None:
