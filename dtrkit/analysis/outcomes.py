@@ -46,7 +46,7 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
                     builder, "raised InvalidRows without one of its inputs and a mask"
                 ) from None
             raise refusal(expression, present, invalid.rows, invalid.reason) from None
-    outcome, *ends = (_checked(builder, each, len(present)) for each in built)
+    outcome, *ends = (checked_outcome(builder, each, len(present)) for each in built)
     stacked = np.array([each.values * outcome.seen for each in (outcome, *ends)])
     if isinstance(builder, LinearBlend):
         share = builder.preference()[1].headline
@@ -76,7 +76,7 @@ def refusal(expression: Expression, table: Table, rows: Bools, reason: str) -> D
     )
 
 
-def _checked(builder: OutcomeBuilder, built: object, rows: int) -> Outcome:
+def checked_outcome(builder: OutcomeBuilder, built: object, rows: int) -> Outcome:
     if not isinstance(built, Outcome):
         return Outcome(checked(builder, "an outcome", built, (rows,)), np.ones(rows, bool))
     seen = checked(builder, "`seen`", built.seen, (rows,)) != 0

@@ -44,7 +44,8 @@ class Records:
 def read_records(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) -> Records | None:
     """The table after `prepare`, or None with the reason among the problems."""
     options, count = spec.data, len(problems.found)
-    if (options.dataset and not toolkit.dataset) or (spec.prepare and not toolkit.preparer):
+    # The columns would be wrong too, and complaints about them would only mislead.
+    if any(key[:1] in (("data",), ("prepare",), ("derive",)) for key, _ in problems.found):
         return None
     records = None
     with problems.at(
@@ -185,6 +186,15 @@ def _prepare(records: Records, preparer: Preparer, id: str | None) -> Records:
     consumed = [name for name in (id, records.time, *preparer.columns().values()) if name]
     with calling(preparer):
         prepared = preparer.prepare(table, id, records.time)
+    rows = prepared_rows(preparer, prepared, table, id)
+    notices = (*records.notices, *table.notices(consumed), *prepared.notices)
+    return replace(
+        records, table=rows, time=prepared.time, notices=notices, known_at=prepared.known_at
+    )
+
+
+def prepared_rows(preparer: Preparer, prepared: object, table: Table, id: str | None) -> Table:
+    """The rows that a preparer made of `table`, or an error that names it."""
     if not isinstance(prepared, Prepared) or not isinstance(prepared.rows, Table | pd.DataFrame):
         raise fault(preparer, "did not return a dtrkit.Prepared that holds a table")
     rows = prepared.rows
@@ -194,7 +204,4 @@ def _prepare(records: Records, preparer: Preparer, id: str | None) -> Records:
     for name in (id, prepared.time):
         if name is not None and name not in rows:
             raise fault(preparer, f"returned rows without the column {name!r}")
-    notices = (*records.notices, *table.notices(consumed), *prepared.notices)
-    return replace(
-        records, table=rows, time=prepared.time, notices=notices, known_at=prepared.known_at
-    )
+    return rows

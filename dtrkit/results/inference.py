@@ -116,7 +116,8 @@ def solve(
         fit = analysis.fit(outcome, workers)
         with analysis.plan.spec._source.at("variance"), calling(estimator):
             variance = estimator.estimate(fit)
-        return Solved(analysis, fit, variance, _root(estimator, variance, len(fit.estimate)))
+        root = covariance_root(estimator, variance, len(fit.estimate))
+        return Solved(analysis, fit, variance, root)
 
 
 def _loads(transform: Floats, free: Floats) -> Floats:
@@ -125,7 +126,7 @@ def _loads(transform: Floats, free: Floats) -> Floats:
     return np.where(np.abs(moved) > 1e-7 * np.linalg.norm(transform, axis=1)[:, None], moved, 0)
 
 
-def _root(estimator: VarianceEstimator, variance: object, size: int) -> Floats:
+def covariance_root(estimator: VarianceEstimator, variance: object, size: int) -> Floats:
     if not isinstance(variance, Variance):
         raise fault(estimator, f"returned {type(variance).__name__}, not a dtrkit.Variance")
     covariance = checked(estimator, "a covariance", variance.covariance, (size, size))
