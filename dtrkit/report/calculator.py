@@ -1,0 +1,134 @@
+"""What the page's calculator needs of one decision of the rule."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from dtrkit.data.table import Table
+from dtrkit.errors import DataError
+from dtrkit.formulas.derived import ancestry, needed_by
+from dtrkit.formulas.evaluate import Evaluator
+from dtrkit.formulas.expression import parse_expression
+from dtrkit.labels import find_label
+from dtrkit.report.trees import NotReproducible, Translator
+from dtrkit.report.view import View
+from dtrkit.rule.doses import POINTS
+from dtrkit.rule.estimate import Estimate
+from dtrkit.rule.saved import Input, SavedDecision, SavedEstimate, SavedRule
+
+MOST_CODES = 20
+"""A column of numbers that is used as categories gets a menu if it has no more than this."""
+MOST_DRAWS = 500_000
+"""Above this many numbers in the draws, the page holds only some of the fitted preferences."""
+
+
+def calculator(view: View) -> dict[str, Any]:
+    rule = view.findings.rule._saved
+    decision = rule.decisions[view.design.number - 1]
+    content: dict[str, Any] = {
+        "arms": [
+            {"label": arm, "name": view.named(arm), "colour": view.colours[arm]}
+            for arm in decision.arms
+        ],
+        "doseRange": decision.dose_range,
+        "points": POINTS,
+        "bounds": decision.bounds,
+        "sign": rule.sign,
+        "level": rule.level,
+        "isSurvival": view.is_survival,
+        **_estimates(view, rule, decision),
+    }
+    try:
+        content |= {"encoding": _encoding(view.design.table, rule, decision), "obstacle": None}
+    except NotReproducible as obstacle:
+        content |= {"encoding": None, "obstacle": str(obstacle)}
+    fields = content["encoding"]["fields"] if content["encoding"] else []
+    return content | {"profiles": _profiles(view, fields)}
+
+
+def _estimates(view: View, rule: SavedRule, decision: SavedDecision) -> dict[str, Any]:
+    known, estimates = rule.preference, list(decision.estimates)
+    if known is None:
+        return {"preference": None, "estimates": [_estimate(estimates[0], rule.level)]}
+    if known.linear:
+        values = sorted({known.headline, *(step / 100 for step in range(101))})
+    else:
+        size = sum(len(each.draws or ()) * len(each.value) for each in estimates)
+        step = size // MOST_DRAWS + 1
+        kept = sorted({*range(0, len(estimates), step), known.values.index(known.headline)})
+        values, estimates = [known.values[at] for at in kept], [estimates[at] for at in kept]
+    preference = {"name": view.preference, "linear": known.linear, "values": values}
+    return {
+        "preference": preference | {"start": values.index(known.headline)},
+        "estimates": [_estimate(each, rule.level) for each in estimates],
+    }
+
+
+def _estimate(saved: SavedEstimate, level: float) -> dict[str, Any]:
+    unit = Estimate(np.zeros(1), np.ones((1, 1)), saved.df)
+    return saved.model_dump() | {"critical": float(unit.infer(np.ones((1, 1)), level).ci_high[0])}
+
+
+def _encoding(table: Table, rule: SavedRule, decision: SavedDecision) -> dict[str, Any]:
+    """The fields to fill in, and the way from them to the blips' design rows."""
+    translator = Translator(Evaluator(table))
+    needed = [name for blip in decision.blips for name in blip.inputs]
+    names = list(dict.fromkeys(source for name in needed for source in _sources(name, rule)))
+    eligible: dict[str, Any] | None = None
+    if decision.eligible is not None:
+        # As `recommend` does, test the condition if the fields settle it, and else assume it.
+        condition = parse_expression(decision.eligible)
+        eligible = {"text": condition.text, "tree": None}
+        if ancestry(condition.columns, rule.derived) - rule.derived.keys() <= set(names):
+            eligible["tree"] = translator.number(condition, {})
+            needed += condition.columns
+    derived = [translator.derived(n, rule.derived[n]) for n in needed_by(needed, rule.derived)]
+    blips = [
+        {
+            "factors": [translator.factor(factor) for factor in blip.factors],
+            "columns": [column.parts for column in blip.columns],
+        }
+        for blip in decision.blips
+    ]
+    fields = [
+        _field(table, name, decision.inputs.get(name, Input()), name in translator.labelled)
+        for name in names
+    ]
+    return {"fields": fields, "derived": derived, "eligible": eligible, "blips": blips}
+
+
+def _sources(name: str, rule: SavedRule) -> list[str]:
+    """The data's own columns behind a column, in the order that its expression names them."""
+    reached = [name, *(c for n in needed_by([name], rule.derived) for c in rule.derived[n].columns)]
+    return [each for each in reached if each not in rule.derived]
+
+
+def _field(table: Table, name: str, seen: Input, is_labelled: bool) -> dict[str, Any]:
+    field: dict[str, Any] = {"name": name, "range": seen.range, "levels": None, "numbers": None}
+    if seen.levels is None and not (is_labelled and seen.range):
+        return field
+    labels = table.labels(name)
+    if seen.levels is None and len(labels.categories) > MOST_CODES:
+        return field
+    field["levels"] = list(labels.categories)
+    # A label may stand for a number that it does not spell, as TRUE and a labelled code do.
+    with suppress(DataError):
+        codes, first = np.unique(labels.codes, return_index=True)
+        field["numbers"] = table.numbers(name)[first[codes >= 0]].tolist()
+    return field
+
+
+def _profiles(view: View, fields: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    profiles = []
+    for name, encoded in view.encoded_profiles.items():
+        given = view.findings.spec.profiles[name]
+        texts = [given.get(field["name"]) or "" for field in fields]
+        texts = [
+            (find_label(text, field["levels"]) or "") if field["levels"] else text
+            for text, field in zip(texts, fields, strict=True)
+        ]
+        rows = [matrix[:, 0].tolist() for matrix in encoded.matrices] if encoded.usable[0] else None
+        notes = list(filter(None, [encoded.notes.text[0]]))
+        profiles.append({"name": name, "texts": texts, "rows": rows, "notes": notes})
+    return profiles

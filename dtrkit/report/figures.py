@@ -1,0 +1,70 @@
+"""The report's figures, as matplotlib figures."""
+
+from collections.abc import Callable
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from dtrkit.report.charts import canvas, effects, preference, trust
+from dtrkit.report.view import View
+from dtrkit.results.findings import Findings
+from dtrkit.rule.rule import decision_index
+
+
+class Figures:
+    """Each method draws a new figure. `decision` counts from 1, and is needed if there are several.
+
+    A figure that does not apply to the fit raises `DtrkitError`, which says why.
+    """
+
+    def __init__(self, findings: Findings, *, patient_rows: bool = True) -> None:
+        self._views = [View(findings, each, patient_rows) for each in findings._analysis.designs]
+
+    def forest(self, decision: int | None = None) -> Figure:
+        """The blip coefficients with their intervals; for survival, as time ratios."""
+        return self._draw(effects.forest, decision)
+
+    def recommendations(self, decision: int | None = None) -> Figure:
+        """The treatments recommended, beside those received."""
+        return self._draw(effects.recommendations, decision)
+
+    def dose_response(self, decision: int | None = None) -> Figure:
+        """The gain against the dose, for the spec's profiles or else for typical patients."""
+        return self._draw(effects.dose_response, decision)
+
+    def value(self, decision: int | None = None) -> Figure:
+        """The expected outcome under each policy, and the rule's difference from it."""
+        return self._draw(effects.value, decision)
+
+    def outcome_by_arm(self, decision: int | None = None) -> Figure:
+        """The observed outcome in each arm, at several preferences."""
+        return self._draw(preference.outcome_by_arm, decision)
+
+    def sweep(self, decision: int | None = None) -> Figure:
+        """The share of rows recommended each arm, against the preference."""
+        return self._draw(preference.sweep, decision)
+
+    def gain_curves(self, decision: int | None = None) -> Figure:
+        """Each profile's gain from each arm, or its best dose, against the preference."""
+        return self._draw(preference.gain_curves, decision)
+
+    def balance(self, decision: int | None = None) -> Figure:
+        """The Love plot: each covariate's imbalance before and after weighting."""
+        return self._draw(trust.balance, decision)
+
+    def propensities(self, decision: int | None = None) -> Figure:
+        """Each arm's propensity, by the arm received."""
+        return self._draw(trust.propensities, decision)
+
+    def weights(self, decision: int | None = None) -> Figure:
+        """The positive weights, by the arm received."""
+        return self._draw(trust.weights, decision)
+
+    def residuals(self, decision: int | None = None) -> Figure:
+        """The residuals against the fitted values and against each covariate."""
+        return self._draw(trust.residuals, decision)
+
+    def _draw(self, chart: Callable[[View], Figure], decision: int | None) -> Figure:
+        view = self._views[decision_index(decision, len(self._views))]
+        with rc_context(canvas.STYLE):
+            return chart(view)

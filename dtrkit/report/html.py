@@ -1,0 +1,138 @@
+"""`report.html`: one file, which needs no network."""
+
+import base64
+import hashlib
+import io
+import json
+import warnings
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+from matplotlib import rc_context, rcParamsDefault
+
+from dtrkit.errors import DtrkitError
+from dtrkit.report import opening
+from dtrkit.report.calculator import calculator
+from dtrkit.report.charts.canvas import STYLE
+from dtrkit.report.charts.effects import policy_name
+from dtrkit.report.figures import Figures
+from dtrkit.report.methods import methods
+from dtrkit.report.privacy import caution, reason
+from dtrkit.report.view import SMALLEST_GROUP, View
+from dtrkit.results.document import provenance
+from dtrkit.results.findings import Findings
+from dtrkit.results.lag import LagTest
+from dtrkit.results.overview import decision_lines, study_lines
+from dtrkit.results.summary import interval, variance_words
+from dtrkit.results.value import Value
+from dtrkit.wording import counted, listed, number, p_value
+
+SCRIPTS = ("encode.js", "advise.js", "calculator.js")
+# Text stays text, for the browser to set in any script; the salt makes the file reproducible.
+_SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "dtrkit"}
+_FONT = b"text{font-family:'Helvetica Neue',Helvetica,Arial,sans-serif!important}</style>"
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure as an address that holds it, or else why it was not drawn."""
+
+    address: str = ""
+    absent: str = ""
+
+
+def page(findings: Findings, *, patient_rows: bool = False) -> str:
+    """The report. Unless `patient_rows` is true, it names no patient and plots no row."""
+    figures = Figures(findings, patient_rows=patient_rows)
+    views, lag = figures._views, _lag_test(findings)
+    style, script = _asset("page.css"), "\n".join(map(_asset, SCRIPTS))
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(
+            findings=findings,
+            views=views,
+            patient_rows=patient_rows,
+            study=dict(study_lines(findings._analysis)) | {"Variance": variance_words(findings)},
+            cautions=[caution(each, patient_rows) for each in _notices(findings, views)],
+            lag=lag,
+            lasting_effects=opening.lasting_effects(lag) if isinstance(lag, LagTest) else None,
+            has_preference=findings._preference is not None,
+            calculators=[calculator(view) for view in views],
+            methods=methods(views),
+            provenance=provenance(findings),
+            picture=partial(_picture, figures),
+            reason=partial(reason, patient_rows=patient_rows),
+            style=Markup(style),
+            script=Markup(script),
+            hashes={"style": _hash(style), "script": _hash(script)},
+        )
+    )
+
+
+def _notices(findings: Findings, views: list[View]) -> list[Any]:
+    notices = list(findings.warnings)
+    for view in views:
+        if isinstance(view.value, Value):
+            notices += findings._analysis.about(view.design, view.value.warnings)
+    return notices
+
+
+def _lag_test(findings: Findings) -> LagTest | DtrkitError | None:
+    try:
+        return None if findings.spec.lag_test is None else findings.lag_test()
+    except DtrkitError as error:
+        return error
+
+
+def _picture(figures: Figures, name: str, view: View) -> Picture:
+    image = io.BytesIO()
+    # The page looks the same whatever style the caller has given matplotlib.
+    defaults: Any = {key: value for key, value in rcParamsDefault.items() if key != "backend"}
+    with rc_context(defaults | STYLE | _SVG), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        try:
+            figure = getattr(figures, name)(view.design.number)
+        except DtrkitError as error:
+            return Picture(absent=reason(error, view.patient_rows))
+        figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    svg = image.getvalue().replace(b"</style>", _FONT, 1)
+    return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}")
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
+    environment.tests |= {"error": lambda each: isinstance(each, DtrkitError), "missing": pd.isna}
+    environment.filters |= {
+        "records": lambda table: table.to_dict("records"),
+        "count": "{:,.0f}".format,
+        "percent": opening.percent,
+        "indented": partial(json.dumps, indent=2, ensure_ascii=False, default=str),
+    }
+    shown = (number, interval, p_value, counted, listed, decision_lines, policy_name)
+    environment.globals |= {function.__name__: function for function in shown}
+    environment.globals |= {"findings_of": opening.findings_of, "worth": opening.worth}
+    environment.globals["smallest_group"] = SMALLEST_GROUP
+    return environment
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _hash(text: str) -> str:
+    """How a Content-Security-Policy names the one style or script that it allows."""
+    return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"

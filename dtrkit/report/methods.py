@@ -1,0 +1,174 @@
+"""A methods paragraph for a manuscript, which says what this fit did and nothing else."""
+
+from collections.abc import Iterator
+
+from dtrkit import __version__
+from dtrkit.analysis.run import Analysis
+from dtrkit.engine.problem import FollowUp
+from dtrkit.plugin.base import Plugin
+from dtrkit.report.view import View
+from dtrkit.results.findings import Findings
+from dtrkit.results.value import Value
+from dtrkit.wording import counted, listed
+
+Sentences = Iterator[str]
+
+_METHODS = {
+    "dwols": (
+        "generalized dynamic weighted ordinary least squares (G-dWOLS; Dong, Moodie, Villain and "
+        "Thiébaut, “Evaluating the use of generalized dynamic weighted ordinary least squares for "
+        "individualized HIV treatment strategies”)"
+    ),
+    "g_estimation": "G-estimation",
+    "q_learning": "Q-learning",
+}
+# By the spec's key and the plugin's name. Any other plugin is cited by its name and package.
+_PHRASES = {
+    ("propensity", "multinomial"): "multinomial logistic regression",
+    ("propensity", "ordinal"): "proportional-odds regression",
+    ("propensity", "known"): "the known probabilities of assignment",
+    ("propensity", "normal"): "normal linear regression",
+    ("propensity", "gamma"): "gamma regression with a log link",
+    ("weights", "ipt"): "inverse probability of treatment weights",
+    ("weights", "overlap"): "overlap weights",
+    ("weights", "matching"): "matching weights",
+    ("weights", "trimmed"): "trimmed inverse probability of treatment weights",
+    ("weights", "none"): "no balancing weights",
+    ("correlation", "independence"): "an independence working correlation",
+    ("correlation", "exchangeable"): "an exchangeable working correlation",
+    ("correlation", "ar1"): "a first-order autoregressive working correlation",
+    ("correlation", "unstructured"): "an unstructured working correlation",
+    ("correlation", "fixed"): "a fixed working correlation",
+    ("variance", "stacked"): "the sandwich estimator of the stacked estimating equations",
+}
+
+
+def methods(views: list[View]) -> str:
+    findings = views[0].findings
+    sentences = [*_study(findings, views[0])]
+    for view in views:
+        sentences += _decision(view, len(views) > 1)
+    sentences += [*_inference(findings), *_evaluation(views)]
+    return " ".join([*sentences, f"The analysis used dtrkit {__version__}."])
+
+
+def _study(findings: Findings, view: View) -> Sentences:
+    analysis, spec = findings._analysis, findings.spec
+    data, count = counted(findings.n_clusters, "patient"), len(analysis.designs)
+    if spec.data.id is None:
+        data = f"{counted(findings.n_rows, 'observation')}, taken as independent"
+    elif findings.n_rows > findings.n_clusters:
+        data = f"{counted(findings.n_rows, 'observation')} of {data}"
+    what = f"a treatment regime over {count} decisions" if count > 1 else "a treatment rule"
+    backward = ", with backward induction" if count > 1 else ""
+    yield f"We estimated {what} by {_METHODS[spec.method]}{backward}, from {data}."
+    if (preparer := analysis.plan.toolkit.preparer) is not None:
+        yield f"Records were made into observations by {_phrase(analysis, preparer)}."
+    if spec.data.where:
+        yield f"The analysis was restricted by the condition {spec.data.where}."
+    if findings.n_dropped:
+        yield f"We excluded {counted(findings.n_dropped, 'observation')} with missing values."
+    at = f", at {view.preference} = {findings.sweep.headline:g}" if findings._preference else ""
+    yield f"The outcome, to be {spec.goal}d, was {analysis.plan.toolkit.outcome.label()}{at}."
+    if count == 1 and view.is_repeated:
+        yield "The rule is myopic: it optimizes the outcome of each visit, not of later ones."
+
+
+def _decision(view: View, several: bool) -> Sentences:
+    analysis, plan, arrays = view.findings._analysis, view.design.plan, view.design.arrays
+
+    def terms(key: str) -> str:
+        formula = plan.formulas[key]
+        return formula.text if formula.factors else "an intercept alone"
+
+    if view.arms:
+        options = f"with arms {listed(view.arms, 50)} (reference: {view.arms[0]})"
+    else:
+        options = "a dose to be chosen from {:g} to {:g}".format(*view.dose_range)
+    subject = f"At decision {view.design.number}, the" if several else "The"
+    eligible = "" if plan.eligible is None else f", among those with {plan.eligible.text}"
+    yield f"{subject} treatment was {view.treatment}, {options}{eligible}."
+    square = "" if view.arms else f" for the dose, and {terms('blip_quadratic')} for its square"
+    yield (
+        f"The treatment-free model had {terms('treatment_free')}; the blip had "
+        f"{terms('blip')}{square}."
+    )
+    if arrays.method != "q_learning" or isinstance(view.value, Value):
+        model = _phrase(analysis, arrays.treatment_model)
+        model = model.removeprefix("multinomial ") if len(view.arms) == 2 else model
+        model += f" on {terms('treatment')}" if arrays.treatment_model.uses_formula else ""
+        use = ", used only for the rule's value," if arrays.method == "q_learning" else ""
+        yield f"The treatment model{use} was {model}."
+    if arrays.weight_scheme is not None:
+        weights = _phrase(analysis, arrays.weight_scheme)
+        if not view.arms:
+            weights = weights.replace("probability of treatment", "density")
+        yield f"We used {weights}."
+    if arrays.seen is not None:
+        how = f"the Kaplan-Meier method{' within each arm' if view.arms else ''}"
+        if not isinstance(arrays.censoring, FollowUp):
+            how = f"logistic regression on {terms('censoring')}"
+        yield (
+            f"To allow for {int((~arrays.seen).sum()):,} censored or missing outcomes, the others "
+            f"were weighted by the inverse of their probability of being seen, estimated by {how}."
+        )
+
+
+def _inference(findings: Findings) -> Sentences:
+    analysis, variance = findings._analysis, findings._solved.variance
+    if findings.n_rows > findings.n_clusters:
+        correlation = _phrase(analysis, analysis.plan.toolkit.correlation)
+        yield f"The estimating equations used {correlation}."
+    kind = variance.interval
+    if variance.draws is None or kind == "normal":
+        kind = "normal" if variance.df is None else "t"
+    df = f" on {variance.df:,g} degrees of freedom" if kind == "t" else ""
+    yield (
+        f"We report {100 * findings.spec.level:g}% {kind} intervals{df}, from "
+        f"{_estimator(findings)}, without adjustment for multiple comparisons."
+    )
+
+
+def _estimator(findings: Findings) -> str:
+    plugin, variance = findings._analysis.plan.toolkit.variance, findings._solved.variance
+    options, details = plugin.model_dump(), variance.details
+    unit = "patient" if findings.spec.data.id else "observation"
+    if not _is_built_in(plugin) or plugin.name == "stacked":
+        return _phrase(findings._analysis, plugin)
+    if plugin.name == "sandwich":
+        corrected = {"cr3": "with the CR3", "none": "without a"}[options["correction"]]
+        return f"the sandwich estimator, clustered by {unit}, {corrected} small-sample correction"
+    kind = "Bayesian bootstrap" if options["bayesian"] else "bootstrap"
+    facts = [f"{details['replicates']:,} replicates", f"{details['failed']:,} failed"]
+    if "m" in details:
+        kind = f"m-out-of-n {kind}"
+        facts.append(f"m = {details['m']:,}{', chosen adaptively' * (options['m'] == 'adaptive')}")
+    return (
+        f"the {kind} of {unit}s, refitting every model ({'; '.join(facts)}; seed {variance.seed})"
+    )
+
+
+def _evaluation(views: list[View]) -> Sentences:
+    if isinstance(value := views[0].value, Value):
+        yield (
+            f"The rule's {'per-visit ' * views[0].is_repeated}value was estimated by augmented "
+            "inverse probability weighting, cross-fitted over 5 folds of patients, with t "
+            "intervals clustered by patient."
+        )
+        if value.warnings:
+            yield "Folds in which the models could not be fitted were left out of the value."
+
+
+def _phrase(analysis: Analysis, plugin: Plugin) -> str:
+    entry = next(entry for entry, used in analysis.plan.toolkit.used if used == plugin)
+    known = _PHRASES.get((entry.kind.key, plugin.name)) if _is_built_in(plugin) else None
+    options = plugin.model_dump(mode="json", exclude_none=True, by_alias=True)
+    facts = [", ".join(f"{key}: {value}" for key, value in options.items())]
+    if not _is_built_in(plugin):
+        facts.append(" ".join(filter(None, ["from", entry.origin.package, entry.origin.version])))
+    words, said = known or f"the {entry.kind.key} plugin “{plugin.name}”", list(filter(None, facts))
+    return f"{words} ({'; '.join(said)})" if said else words
+
+
+def _is_built_in(plugin: Plugin) -> bool:
+    return type(plugin).__module__.partition(".")[0] == "dtrkit_plugins"

@@ -1,0 +1,173 @@
+"""The findings, in plain words for a clinical team."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from dtrkit.errors import DtrkitError
+from dtrkit.report.charts.trust import BALANCED
+from dtrkit.report.view import View
+from dtrkit.results.lag import LagTest
+from dtrkit.results.summary import interval
+from dtrkit.wording import counted, listed, number, p_value
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    answer: str
+    detail: str
+    tone: Literal["plain", "doubt"] = "plain"
+
+
+def findings_of(view: View) -> Iterator[Finding]:
+    yield _arms(view) if view.arms else _doses(view)
+    if view.arms:
+        yield _clarity(view)
+    yield worth(view)
+    yield _tailoring(view)
+    if view.balance["after"].notna().any():
+        yield _balance(view)
+
+
+def percent(share: float) -> str:
+    """Never 0% for some, or 100% for nearly all."""
+    if 0 < share < 0.01:
+        return "under 1%"
+    return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def worth(view: View) -> Finding:
+    """Tailoring is said to pay only if the rule beats every single arm, not just the best seen."""
+    topic = "Is tailoring worth it?"
+    if isinstance(view.value, DtrkitError):
+        detail = "The section on the value says why."
+        return Finding(topic, "This analysis cannot say.", detail, "doubt")
+    rows: list[Any] = view.value.table.to_dict("records")
+    single = dict(zip(view.arms, rows[1:], strict=False))
+    best = max(single, key=lambda arm: view.sign * single[arm]["value"])
+    verdicts = {arm: _verdict(view, row) for arm, row in single.items()}
+    rival = f"{view.named(best)} for all"
+    detail = (
+        f"Against {rival}, the best single arm here, the rule's {_gap(view, single[best])}. "
+        f"Against the care observed, its {_gap(view, rows[-1])}."
+    )
+    if view.design.number < len(view.findings._analysis.designs):
+        detail += " A single arm is followed by the rule at later decisions."
+    if view.is_repeated:
+        detail += " These are values per visit, not over a course of treatment."
+    if all(verdict > 0 for verdict in verdicts.values()):
+        return Finding(topic, "The rule does better than giving any one arm to all.", detail)
+    if beaten := [view.named(arm) for arm, verdict in verdicts.items() if verdict < 0]:
+        answer = f"No: the rule does worse than giving {listed(beaten, last='or')} to all."
+    elif verdicts[best] > 0:
+        close = [view.named(arm) for arm, verdict in verdicts.items() if not verdict]
+        answer = f"It is not clear that the rule beats giving {listed(close, last='or')} to all."
+    else:
+        answer = f"There is no evidence that the rule beats giving {view.named(best)} to all."
+    return Finding(topic, answer, detail, "doubt")
+
+
+def lasting_effects(test: LagTest) -> Finding:
+    topic, p = "Do treatments have lasting effects?", test.joint.pvalue
+    assumed = "The rule looks one visit ahead"
+    if np.isnan(p):
+        return Finding(topic, "The data is too sparse to say.", f"{assumed}.", "doubt")
+    if p < 1 - test.level:
+        answer = f"The previous treatment appears to matter still ({p_value(p)})."
+        return Finding(topic, answer, f"{assumed}, so it may not be best in the long run.", "doubt")
+    answer = f"There is no evidence that the previous treatment still matters ({p_value(p)})."
+    return Finding(topic, answer, f"{assumed}, which assumes that it does not.")
+
+
+def _arms(view: View) -> Finding:
+    table = view.recommended.sort_values("n", ascending=False, kind="stable")
+    pairs = list(zip(map(view.named, table["arm"]), table["share"], strict=True))
+    shares = [f"{arm} for {percent(share)}" for arm, share in pairs if share]
+    never = [arm for arm, share in pairs if not share]
+    answer = f"It chooses {listed(shares, 6)} of the {counted(len(view.design.table), view.unit)}."
+    detail = f"It never chooses {listed(never, 6, 'or')}." if never else ""
+    return Finding("What does the rule recommend?", answer, detail + _at_preference(view))
+
+
+def _doses(view: View) -> Finding:
+    first, median, third = np.percentile(view.best_doses(view.blips), [25, 50, 75])
+    (low, high), ends = view.dose_range, view.recommended["share"].tolist()
+    answer = (
+        f"The median best dose is {number(median)}; for the middle half of {view.unit}s it is "
+        f"{number(first)} to {number(third)}."
+    )
+    detail = (
+        f"It is the lowest allowed ({low:g}) for {percent(ends[0])}, and the highest ({high:g}) "
+        f"for {percent(ends[-1])}."
+    )
+    return Finding("What does the rule recommend?", answer, detail + _at_preference(view))
+
+
+def _at_preference(view: View) -> str:
+    if view.findings._preference is None:
+        return ""
+    at = f"{view.preference} = {view.findings.sweep.headline:g}"
+    return f" This is at the preference {at}; another may give other choices."
+
+
+def _clarity(view: View) -> Finding:
+    share = view.clear_share
+    answer = f"The choice is statistically clear for {percent(share)} of {view.unit}s."
+    detail = (
+        f"Clear means that the {view.level} interval of its lead over the next best is above 0."
+    )
+    detail += " For the rest, the next best arm may be as good or better." * (share < 1)
+    return Finding("How sure is each choice?", answer, detail, "doubt" if share < 0.5 else "plain")
+
+
+def _tailoring(view: View) -> Finding:
+    topic, tests = "What changes the effect?", view.tests[view.tests["of"] == "variable"]
+    if tests.empty:
+        return Finding(topic, "Nothing was examined.", "The model has no tailoring variables.")
+    p_values = dict(zip(tests["name"], tests["p_value"], strict=True))
+    alpha = 1 - view.findings.spec.level
+    found = [f"{name} ({p_value(p)})" for name, p in p_values.items() if p < alpha]
+    unclear = [name for name, p in p_values.items() if p >= alpha]
+    untested = [name for name, p in p_values.items() if np.isnan(p)]
+    if found:
+        answer = f"The effect of treatment appears to vary with {listed(found)}."
+    else:
+        answer = "No variable clearly changes it." if unclear else "This could not be tested."
+    details = [f"There is no clear evidence for {listed(unclear, last='or')}."] * bool(unclear)
+    details += [f"There is too little data to test {listed(untested, last='or')}."] * bool(untested)
+    if found and len(tests) > 1:
+        details.append(f"The p-values do not allow for testing {len(tests)} variables.")
+    return Finding(topic, answer, " ".join(details))
+
+
+def _balance(view: View) -> Finding:
+    table, topic = view.balance, "Were like patients compared?"
+    measure = "standardized difference" if view.arms else "correlation with the dose"
+    when = "after weighting" if view.design.arrays.weight_scheme else "(no balancing weights used)"
+    detail = (
+        f"The largest {measure} {when} is {table['after'].max():.2f}; up to {BALANCED} is usually "
+        "taken as balanced. What was not measured cannot be checked."
+    )
+    off = table[table["after"] > BALANCED].sort_values("after", ascending=False)["variable"]
+    if off.empty:
+        return Finding(topic, "The measured covariates are balanced.", detail)
+    return Finding(topic, f"Differences remain in {listed(off, 4)}.", detail, "doubt")
+
+
+def _verdict(view: View, row: Any) -> int:
+    """1 if the rule is clearly better than this policy, -1 if clearly worse, and otherwise 0."""
+    return view.sign * (int(row["difference_low"] > 0) - int(row["difference_high"] < 0))
+
+
+def _gap(view: View, row: Any) -> str:
+    gap, low, high = row["difference"], row["difference_low"], row["difference_high"]
+    if view.is_survival:
+        with np.errstate(over="ignore"):
+            gap, low, high = np.exp([gap, low, high])
+        words = f"time ratio is {number(gap, high - low)}"
+    else:
+        words = f"expected outcome differs by {'+' * bool(gap > 0)}{number(gap, high - low)}"
+    return f"{words} ({view.level} CI {interval(low, high, high - low)[1:-1].replace(',', ' to')})"

@@ -1,0 +1,77 @@
+"""Warnings in plain words, and without the patients that they name."""
+
+import re
+from dataclasses import dataclass
+
+from dtrkit.errors import DtrkitError, Notice
+
+# A message is shown only as far as it is known to name nobody.
+WHOLE, NOTHING = None, ""
+_KNOWN: dict[str, tuple[str, str | None]] = {
+    "arm_dropped": ("An arm was lost to missing values", WHOLE),
+    "beyond_bound": ("Some recommendations cannot be right", WHOLE),
+    "blip_not_in_treatment_free": ("The estimates are not doubly robust", WHOLE),
+    "bootstrap_failures": ("The intervals may be too narrow", WHOLE),
+    "correlation_needs_no_feedback": ("The working correlation may bias the estimates", WHOLE),
+    "decision_visits_missed": ("Some scheduled visits were missed", " ("),
+    "dose_range_extrapolates": ("The rule may recommend doses that nobody received", WHOLE),
+    "doses_after_windows": ("Some late doses were not counted", " ("),
+    "doses_before_windows": ("Some early doses were not counted", " ("),
+    "encoding_guessed": ("Accented letters may have been misread", ", so column"),
+    "exact_fit": ("The fit is too good to be true", WHOLE),
+    "extreme_weights": ("A few patients carry much of the weight", WHOLE),
+    "few_patients": ("There are few patients", WHOLE),
+    "folds_failed": ("The value leaves out some patients", WHOLE),
+    "ids_not_found": ("Some patients have no baseline record", " ("),
+    "key_not_used": ("Part of the spec had no effect", WHOLE),
+    "label_looks_missing": ("A category may stand for missing values", WHOLE),
+    "label_not_found": ("A condition matches nobody", " equal to "),
+    "leading_zeros": ("Some codes may have lost their leading zeros", ", such as"),
+    "missing_codes_unused": ("Some missing-value codes were not applied", WHOLE),
+    "no_patient_id": ("The intervals are too narrow", WHOLE),
+    "other_sheets": ("Only one sheet of the workbook was read", NOTHING),
+    "patients_left_out": ("Some patients were left out", ": "),
+    "repeated_times": ("A patient has two rows at one time, which may be duplicates", NOTHING),
+    "response_unknown": ("Some earlier responses are unknown", " ("),
+    "row_names": ("The first column was taken for row names", WHOLE),
+    "rows_dropped": ("Rows with missing values were left out", WHOLE),
+    "rows_not_eligible": ("Some rows faced no decision", WHOLE),
+    "similar_labels": ("A category may be spelt in two ways", ": "),
+    "simulated_data": ("The data is simulated", WHOLE),
+    "single_patient_coefficient": ("Do not act on effects that have no interval", ": "),
+    "sparse_arm": ("Some arms have too little data", WHOLE),
+    "title_skipped": ("Lines above the column names were skipped", " ("),
+    "totals_row": ("A row of totals may have been read as a patient", WHOLE),
+    "two_digit_years": ("Some years have only two digits", WHOLE),
+    "unbalanced_weights": ("The weights do not fully balance the treatments", WHOLE),
+    "window_end_interpolated": ("Some windows end without a measurement", " ("),
+    "windows_left_out": ("Some visits were left out", WHOLE),
+}
+_DECISION = re.compile(r"(Decision \d+: )?(.*)", re.DOTALL)
+_PLACE = re.compile(r"\b(?:line|row|record|position|index) \d|\bPatient ")
+_ELSEWHERE = "The full message may name patients, so it is left to results.json."
+
+
+@dataclass(frozen=True)
+class Caution:
+    code: str
+    headline: str
+    detail: str
+
+
+def caution(notice: Notice, patient_rows: bool) -> Caution:
+    """A plugin's own warning might say anything, so it is shown only with `patient_rows`."""
+    headline, stop = _KNOWN.get(notice.code, (notice.code.replace("_", " ").capitalize(), NOTHING))
+    if patient_rows or stop is None:
+        return Caution(notice.code, headline, notice.message)
+    parts = _DECISION.fullmatch(notice.message)
+    assert parts is not None
+    opening = f"{parts[2].partition(stop)[0]}… " if stop and stop in parts[2] else ""
+    return Caution(notice.code, headline, f"{parts[1] or ''}{opening}{_ELSEWHERE}")
+
+
+def reason(error: DtrkitError, patient_rows: bool) -> str:
+    """Why a part of the page is absent."""
+    if patient_rows or not _PLACE.search(str(error)):
+        return str(error)
+    return "The reason names a patient's row. Write the report with --patient-rows to see it."
