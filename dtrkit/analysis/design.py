@@ -78,6 +78,7 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
     censoring: CensoringModel | FollowUp | None = None
     if follow_up is not None:
         censoring = FollowUp(follow_up, treatment if arms else np.zeros(len(table), np.intp))
+        _check_horizon(censoring, seen, arms)
     elif not seen.all() and toolkit.censoring_model is not None:
         design = read_only(models["censoring"].basis.columns.T)
         outcomes = Assignment(design, seen.astype(np.intp), ("not seen", "seen"))
@@ -134,6 +135,18 @@ def _check_kaplan_meier(plan: Plan) -> None:
         raise SpecError(
             f"{weighted}, which have no equations to stack. Use the variance `bootstrap`."
         )
+
+
+def _check_horizon(follow_up: FollowUp, seen: Bools, arms: tuple[str, ...]) -> None:
+    """If a group's longest follow-up is censored, no row stands in for those who last longer."""
+    for group in np.unique(follow_up.group):
+        own = follow_up.group == group
+        if (longest := follow_up.time[own].max()) > follow_up.time[own & seen].max(initial=-1):
+            where = f" of arm {arms[group]!r}" if arms else ""
+            raise DataError(
+                f"No patient{where} is followed to the horizon: the longest follow-up is "
+                f"{longest:g}, and is censored. Lower `outcome.horizon` to that or less."
+            )
 
 
 def _treatment(

@@ -117,7 +117,8 @@ def _read(spec: Spec, toolkit: Toolkit, data: Any) -> Records:
         data = locate(spec, options.path)
     elif data is None and (dataset := toolkit.dataset) is not None:
         with calling(dataset):
-            data, notices, name = dataset.load(), dataset.notices(), f"the dataset {dataset.name}"
+            data, notices = dataset.load(), tuple(dataset.notices())
+        name = f"the dataset {dataset.name}"
         if not isinstance(data, pd.DataFrame):
             raise fault(dataset, f"returned {type(data).__name__}, not a pandas DataFrame")
     elif data is None:
@@ -128,7 +129,7 @@ def _read(spec: Spec, toolkit: Toolkit, data: Any) -> Records:
     if not len(table):
         raise DataError(f"There are no rows in {table.source}.")
     files = (Path(data),) if isinstance(data, str | PathLike) else ()
-    return Records(table, table, options.time, files, notices=tuple(notices), where=options.where)
+    return Records(table, table, options.time, files, notices=notices, where=options.where)
 
 
 def _has_columns(

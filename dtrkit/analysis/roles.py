@@ -49,6 +49,8 @@ def _misuses(
                 f"This model explains {quoted(sorted(explained))}, not {formula.left.text}. "
                 "Leave out what stands before the ~."
             )
+    if any(factor.uses("is_missing") for factor in formula.factors):
+        yield "Incomplete rows are dropped before a formula sees them. Use is_missing in `derive`."
     if model == "blip" and not formula.terms:
         yield "The blip has no terms. Write 1 for an effect that is the same for everyone."
 

@@ -19,7 +19,7 @@ from dtrkit.analysis.rows import Rows, choose_rows
 from dtrkit.analysis.toolkit import choose_plugins
 from dtrkit.arrays import Floats
 from dtrkit.engine.fit import Fit
-from dtrkit.engine.problem import FollowUp, Problem, Unidentified
+from dtrkit.engine.problem import Problem, Unidentified
 from dtrkit.errors import DataError, FitError, Notice
 from dtrkit.plugin.registry import Registry
 from dtrkit.spec.load import SpecLike, draft
@@ -121,21 +121,4 @@ def analyse(plan: Plan, records: Records) -> Analysis:
         raise DataError(
             "The outcome is the same in every row, so no treatment is better. Check it."
         )
-    for design in designs:
-        _check_horizon(design)
     return Analysis(plan, records, rows, designs)
-
-
-def _check_horizon(design: Design) -> None:
-    """If a group's longest follow-up is censored, no row stands in for those who last longer."""
-    follow_up, seen = design.arrays.censoring, design.arrays.seen
-    if not isinstance(follow_up, FollowUp) or seen is None:
-        return
-    for group in np.unique(follow_up.group):
-        own = follow_up.group == group
-        if (longest := follow_up.time[own].max()) > follow_up.time[own & seen].max(initial=-1):
-            where = f" of arm {design.arms[group]!r}" if design.arms else ""
-            raise DataError(
-                f"No patient{where} is followed to the horizon: the longest follow-up is "
-                f"{longest:g}, and is censored. Lower `outcome.horizon` to that or less."
-            )

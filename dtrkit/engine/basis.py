@@ -41,7 +41,7 @@ def orthogonalize(matrix: Floats) -> Basis:
     width, rows = matrix.shape
     if not width:
         return Basis(matrix, np.eye(0))
-    scale = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
+    scale = np.maximum(matrix.max(axis=1, initial=0), -matrix.min(axis=1, initial=0))
     scale[scale == 0] = 1
     triangle = np.zeros((width, width))
     for span in spans(rows, min(width, 16)):

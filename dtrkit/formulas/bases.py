@@ -51,6 +51,8 @@ def column_names(call: Expression, width: int) -> list[str]:
 def _knots(call: Expression, x: Floats, options: dict[str, Any]) -> list[float]:
     """The two ends and the inner knots between them, at quantiles unless they are given."""
     fewest = {"bs": options.get("degree", 0), "ns": 1, "cr": 2}[call.op]
+    if call.op == "cr" and not options["knots"] and (options["df"] or 0) < 3:
+        raise SpecError(f"{call.text} needs a `df` of at least 3, or `knots`.")
     if options["df"] is not None and (options["knots"] is not None or options["df"] < fewest):
         raise SpecError(f"{call.text} needs a `df` of at least {fewest} or `knots`, but not both.")
     if options["knots"] is None:

@@ -50,8 +50,8 @@ class Factor(_Saved):
         evaluator = Evaluator(table, self.state)
         if self.levels is not None:
             labels = evaluator.labels(self.tree)
-            codes = level_numbers(self.name, labels, self.levels, table)
-            return codes[None]
+            subject = self.tree.arguments[0].text if self.tree.op == "C" else self.name
+            return level_numbers(subject, labels, self.levels, table)[None]
         if self.tree.op not in BASES:
             return evaluator.numbers(self.tree)[None]
         x = evaluator.numbers(self.tree.arguments[0])
@@ -90,6 +90,15 @@ class Encoder(_Saved):
     @property
     def inputs(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for f in self.factors for name in f.tree.columns))
+
+    @model_validator(mode="after")
+    def _parts_exist(self) -> Self:
+        for column in self.columns:
+            if any(
+                not 0 <= factor < len(self.factors) or part < 0 for factor, part in column.parts
+            ):
+                raise ValueError(f"{column.name} names a factor that is not there")
+        return self
 
     def matrix(self, table: Table) -> Floats:
         """(columns, rows). A row is NaN where a factor is undefined; an unseen level is refused."""

@@ -47,8 +47,9 @@ class Adviser:
     def advise(self, blips: list[Floats], preferences: Floats | None) -> pd.DataFrame:
         """The recommendation's columns, indexed by the position of the row."""
         parts = [
-            pd.DataFrame(self._columns(estimate, [blip[:, rows] for blip in blips]), index=rows)
-            for estimate, rows in self._batches(blips[0].shape[1], preferences)
+            pd.DataFrame(self._columns(estimate, [blip[:, span] for blip in own]), index=rows[span])
+            for estimate, own, rows in self._groups(blips, preferences)
+            for span in spans(max(len(rows), 1), len(estimate.value), KEPT_CELLS // 4)
         ]
         return pd.concat(parts).sort_index()
 
@@ -90,14 +91,24 @@ class Adviser:
         order = np.argsort(rows, kind="stable")
         return rows[order], places[order], before[order], after[order]
 
-    def _batches(self, count: int, preferences: Floats | None) -> Iterator[tuple[Estimate, Ints]]:
-        groups: dict[Any, Any] = {None: np.arange(count)}
-        if preferences is not None and count:
-            groups = dict(pd.Series(preferences).groupby(preferences).indices)
-        for preference, rows in groups.items():
-            estimate = self.estimate(preference)
-            for span in spans(max(len(rows), 1), len(estimate.value), KEPT_CELLS // 4):
-                yield estimate, rows[span]
+    def _groups(
+        self, blips: list[Floats], preferences: Floats | None
+    ) -> Iterator[tuple[Estimate, list[Floats], Ints]]:
+        """Rows that one estimate serves, with their blips."""
+        known, everyone = self.rule.preference, np.arange(blips[0].shape[1])
+        distinct = [] if preferences is None else np.unique(preferences).tolist()
+        if known is None or preferences is None or len(distinct) < 2:
+            yield self.estimate(next(iter(distinct), None)), blips, everyone
+        elif known.linear:
+            # x ψ(η) = (1 - η) x ψ(0) + η x ψ(1), so each patient's η can go into the columns.
+            shares = np.stack([1 - preferences, preferences])
+            doubled = [(blip[:, None] * shares).reshape(-1, len(everyone)) for blip in blips]
+            start, end = (each.arrays for each in self.decision.estimates)
+            yield start.interleave(end), doubled, everyone
+        else:
+            for preference in distinct:
+                rows = np.flatnonzero(preferences == preference)
+                yield self.estimate(preference), [blip[:, rows] for blip in blips], rows
 
     def _columns(self, estimate: Estimate, blips: list[Floats]) -> dict[str, Any]:
         rule, decision = self.rule, self.decision

@@ -59,6 +59,22 @@ class Estimate:
             self, value=value, root=mix(self.root, other.root), draws=mix(self.draws, other.draws)
         )
 
+    def interleave(self, other: "Estimate") -> "Estimate":
+        """Each of these coefficients, followed by the other's from the same fit."""
+
+        def weave(own: Floats | None, others: Floats | None, axis: int = 0) -> Floats | None:
+            if own is None or others is None:
+                return None
+            return np.insert(own, np.arange(1, len(self.value) + 1), others, axis)
+
+        return replace(
+            self,
+            value=np.stack([self.value, other.value], axis=1).ravel(),
+            root=weave(self.root, other.root),
+            draws=weave(self.draws, other.draws, axis=1),
+            unreliable=weave(self.unreliable, other.unreliable),
+        )
+
     def take(self, span: slice) -> "Estimate":
         return replace(
             self,

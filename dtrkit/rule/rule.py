@@ -102,6 +102,17 @@ class Rule:
             found | {"from": labels[before], "to": labels[after], "exact": known.linear}
         )
 
+    def coefficients(
+        self, *, decision: int | None = None, eta: float | None = None
+    ) -> pd.DataFrame:
+        """The blip coefficients that the rule uses, with their intervals where it has them."""
+        adviser = self._adviser(decision)
+        estimate = adviser.estimate(self._preference(eta))
+        found = estimate.infer(np.eye(len(estimate.value)), self._saved.level)
+        return pd.DataFrame(adviser.decision.labels, columns=["arm", "term"]).assign(
+            **found._asdict()
+        )
+
     def to_json(self) -> str:
         """The content of `rule.json`."""
         return self._saved.model_dump_json(exclude_none=True) + "\n"

@@ -1,6 +1,7 @@
 """The format of `rule.json`. A change to it needs a new `format`, and a migration from the old."""
 
 from functools import cached_property
+from itertools import cycle
 from typing import Literal, Self
 
 import numpy as np
@@ -93,12 +94,18 @@ class SavedDecision(_Part):
     bounds: tuple[float, ...] | None = None
     """For each arm, the preference that must be exceeded for it to be best."""
 
+    @property
+    def labels(self) -> list[tuple[str, str]]:
+        """Each coefficient's arm and term."""
+        arms = self.arms[1:] or ("dose", "dose^2")
+        return [(arm, term) for arm, blip in zip(arms, cycle(self.blips)) for term in blip.names]
+
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         is_dose = self.dose_range is not None
         if len(self.blips) != 1 + is_dose or (len(self.arms) < 2) != is_dose:
             raise ValueError("it needs two or more arms and one blip, or a dose range and two")
-        size = sum(len(blip.columns) for blip in self.blips) * max(len(self.arms) - 1, 1)
+        size = len(self.labels)
         if any(len(estimate.value) != size for estimate in self.estimates):
             raise ValueError(f"each estimate needs {size} coefficients")
         if self.bounds is not None and len(self.bounds) != len(self.arms):

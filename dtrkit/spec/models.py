@@ -20,6 +20,9 @@ from dtrkit.spec.files import FileOptions
 from dtrkit.spec.problems import Key, Problems, Source
 
 
+_LONE = (str, int, float, PathLike)
+
+
 def _label(value: Any) -> Any:
     return value if value is None or isinstance(value, Mapping | list | tuple) else label(value)
 
@@ -36,7 +39,7 @@ def _short_for(key: str, **others: str) -> BeforeValidator:
     """Let a lone value stand for a mapping of `key` to it."""
 
     def expand(value: Any) -> Any:
-        return {**others, key: value} if isinstance(value, str | int | float) else value
+        return {**others, key: value} if isinstance(value, _LONE) else value
 
     return BeforeValidator(expand)
 

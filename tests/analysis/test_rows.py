@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from studies import assert_same, codes, fit, refusal, spec, three_arm
+
+import dtrkit
+
+ROWS = three_arm()
+DATA = {"id": "patient", "time": "visit"}
+
+
+def with_gaps():
+    frame = ROWS.assign(unused=np.nan)
+    frame.loc[[0, 1, 2], "cd4"] = np.nan
+    frame.loc[[2, 9], "y"] = np.nan
+    return frame
+
+
+def test_incomplete_rows_are_dropped_once_and_counted_by_column():
+    result = fit(with_gaps(), blip="sex + center(cd4)")
+    assert_same(result, fit(ROWS.drop([0, 1, 2, 9]), blip="sex + center(cd4)"))
+    assert (result.n_rows, result.n_dropped) == (596, 4)
+    assert result.to_dict()["missing"] == {"cd4": 3, "y": 2}
+    assert "rows_dropped" in codes(result)
+
+
+def test_missing_values_can_be_an_error():
+    assert "cd4 in 3 and y in 2" in refusal(with_gaps(), data=DATA | {"missing": "error"})
+
+
+def test_an_arm_that_is_dropped_whole_is_named():
+    result = fit(ROWS.assign(y=ROWS["y"].mask(ROWS["a"] == 2)))
+    assert "arm_dropped" in codes(result)
+
+
+def test_where_derive_and_an_outcome_expression():
+    derive = {
+        "root": "sqrt(cd4 - 200)",
+        "high": "cd4 > 200",
+        "group": "ifelse(sex == 1, 'man', 'woman')",
+    }
+    result = fit(
+        with_gaps(),
+        data=DATA | {"where": "high"},
+        derive=derive,
+        outcome="y - cd4",
+        blip="root + group",
+    )
+    kept = (
+        with_gaps()
+        .query("cd4 > 200")
+        .assign(root=lambda f: np.sqrt(f["cd4"] - 200), y=lambda f: f["y"] - f["cd4"])
+    )
+    assert_same(result, fit(kept, blip="root + I(1 - sex)"))
+    assert result.n_dropped == 4
+
+
+def test_categorical_codes():
+    frame = ROWS.assign(site=ROWS["patient"] % 3 * 5)
+    result = fit(frame, data=DATA | {"categorical": ["site"]}, blip="site")
+    assert list(result.params["1"].index) == ["Intercept", "site[T.5]", "site[T.10]"]
+    assert "Did you mean 'site'" in refusal(frame, data=DATA | {"categorical": ["sight"]})
+
+
+def test_a_label_that_no_row_has_is_pointed_out():
+    frame = ROWS.assign(site=np.where(ROWS["sex"], "North", "South"))
+    result = fit(frame, data=DATA | {"where": "site != 'north'"})
+    assert any(w.code == "label_not_found" and "'North'" in w.message for w in result.warnings)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        pl.from_pandas,
+        lambda frame: frame.convert_dtypes(),
+        lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
+        lambda frame: frame.astype({"a": "category", "patient": str}),
+        lambda frame: frame.astype({"a": float}).set_index(["patient", "visit"]),
+        lambda frame: frame.set_axis([0] * len(frame)),
+    ],
+)
+def test_any_kind_of_frame_gives_the_same_fit(convert):
+    result = fit(convert(with_gaps()))
+    assert_same(result, fit(with_gaps()))
+    assert (
+        result.recommendations()["recommended"].tolist()
+        == fit(with_gaps()).recommendations()["recommended"].tolist()
+    )
+    assert len(result.diagnostics().rows()) == 596
+
+
+def test_the_frame_is_not_changed_and_a_later_change_to_it_is_not_seen():
+    frame = with_gaps()
+    result = fit(frame, derive={"root": "sqrt(cd4)"})
+    pd.testing.assert_frame_equal(frame, with_gaps())
+    frame.loc[:, "cd4"] = 0.0
+    assert result.to_dict() == fit(with_gaps(), derive={"root": "sqrt(cd4)"}).to_dict()
+
+
+def test_baseline_covariates_from_a_second_table(tmp_path):
+    ROWS.groupby("patient")["sex"].first().to_csv(tmp_path / "baseline.csv")
+    result = fit(ROWS.drop(columns="sex"), data=DATA | {"baseline": tmp_path / "baseline.csv"})
+    assert_same(result, fit(ROWS))
+    assert len(result.to_dict()["provenance"]["baseline_sha256"]) == 64
+
+
+def test_arms_are_in_natural_order_and_the_default_reference_is_stated():
+    result = fit(ROWS.assign(a=np.take(["dose 10", "dose 2", "dose 5"], ROWS["a"])))
+    assert result.recommended()["arm"].tolist() == ["dose 2", "dose 5", "dose 10"]
+    assert "the reference by default" in " ".join(result.summary().split())
+
+
+def test_warnings_reach_python_users_too():
+    with pytest.warns(dtrkit.DtrkitWarning, match=r"\[rows_dropped\] Dropped 4 rows"):
+        dtrkit.fit(spec(), with_gaps())

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+from studies import SPECS, fit, simulator, three_arm
+
+import dtrkit
+
+RIGHT = "sex + cd4 + exp(cd4 / 200) + sqrt(cd4)"
+
+
+def table(value):
+    return value.table.set_index("policy")
+
+
+@pytest.mark.parametrize("models", [{}, {"treatment": 1, "treatment_free": RIGHT}])
+def test_it_is_doubly_robust(models):
+    source = simulator("three_arm", patients=10_000)
+    frame = source.load()
+    found, outcomes = table(fit(frame, models=models).value()), source.expected_outcomes(frame)
+    truth = [outcomes.max(axis=1).mean(), *outcomes.mean(), frame["y"].mean()]
+    np.testing.assert_allclose(found["value"], truth, atol=0.3)
+    assert found.loc["observed care", "value"] == pytest.approx(frame["y"].mean())
+
+
+def test_its_interval_covers_and_it_shows_no_gain_where_there_is_none():
+    covered, cross_fitted, in_sample = [], [], []
+    population = simulator("three_arm", patients=100_000, seed=10**6)
+    everyone = population.load()
+    best = population.expected_outcomes(everyone).max(axis=1).mean()
+    for seed in range(120):
+        rule = table(fit(three_arm(300, seed=seed), treatment_free=RIGHT).value()).iloc[0]
+        covered.append(rule["ci_low"] <= best <= rule["ci_high"])
+        null = fit(three_arm(100, seed=seed, effect=False), treatment_free=RIGHT)
+        cross_fitted.append(table(null.value()).loc["all 0", "difference"])
+        own = table(null.value({"itself": null.rule}))["value"]
+        in_sample.append(own["itself"] - own["all 0"])
+    assert 0.9 <= np.mean(covered) <= 0.99
+
+    def z(gains):
+        return np.mean(gains) / np.std(gains) * np.sqrt(len(gains))
+
+    assert abs(z(cross_fitted)) < 3 and z(in_sample) > 6
+
+
+def test_a_regime_with_dropout_is_scored_over_both_decisions():
+    source = simulator("smart", patients=20_000, dropout=0.2)
+    content = dtrkit.load_spec(SPECS / "smart.yaml").model_dump(exclude_none=True)
+    result = dtrkit.fit(
+        content | {"variance": {"name": "bootstrap", "replicates": 10}}, source.load()
+    )
+    found, outcomes = table(result.value()), source.expected_outcomes(source.load())
+    truth = [
+        outcomes.max(axis=1).mean(),
+        *outcomes.mean(),
+        source.model_copy(update={"dropout": 0}).load()["y"].mean(),
+    ]
+    assert (abs(found["value"] - truth) < 3 * found["se"]).all()
+
+
+def test_a_users_own_rule_in_each_form():
+    frame = three_arm().sample(frac=1, random_state=0)
+    result = fit(frame, policies={"threshold": "ifelse(cd4 > 350, 2, 1)"})
+    published = dtrkit.published_rule(
+        {"reference": 1, "blip": "cd4", "coefficients": {2: {"Intercept": -350, "cd4": 1}}}
+    )
+    forms = {"function": lambda rows: 1 + (rows["cd4"] > 350), "rule": published, "one": "1"}
+    own, value = table(result.value(forms)), result.value()
+    assert (
+        own.loc["function", "value"]
+        == own.loc["rule", "value"]
+        == table(value).loc["threshold", "value"]
+    )
+    assert own.loc["one", "value"] == own.loc["all 1", "value"]
+    assert "per-visit" in value.description
+
+
+def test_a_fold_that_cannot_be_fitted_is_reported():
+    frame = three_arm().assign(rare=lambda f: f["patient"] == 1)
+    value = fit(frame, treatment_free="sex + cd4 + rare").value()
+    assert "1 of 5 folds could not be fitted (singular design)" in value.warnings[0].message
+    assert pd.notna(value.table["value"]).all()
+
+
+def test_a_dose_has_no_value_and_says_why():
+    with pytest.raises(dtrkit.DtrkitError, match="exactly a recommended dose"):
+        dtrkit.fit(SPECS / "dose.yaml").value()
