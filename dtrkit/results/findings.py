@@ -13,6 +13,7 @@ from dtrkit.arrays import Floats
 from dtrkit.data.table import Table
 from dtrkit.engine.fit import Fit
 from dtrkit.errors import DtrkitError, DtrkitWarning, Notice
+from dtrkit.plugin.guard import calling
 from dtrkit.plugin.outcome import LinearBlend
 from dtrkit.results import tallies
 from dtrkit.results.coefficients import Coefficients
@@ -70,7 +71,8 @@ class Findings(Coefficients):
         schedule = (
             stage.decision.seen_clusters.schedule if len(stage.system.correlation) else np.empty(0)
         )
-        return dict(stage.decision.correlation.describe(stage.system.correlation, schedule))
+        with calling(plugin := stage.decision.correlation):
+            return dict(plugin.describe(stage.system.correlation, schedule))
 
     def recommended(self) -> pd.DataFrame:
         """How many of the fitted rows get each recommendation."""
@@ -81,7 +83,9 @@ class Findings(Coefficients):
         if decision is None:
             return self._by_decision(self.recommendations)
         table = self._fitted_rows(decision)
-        frame, notices = self.rule._recommend(table, self.rule._adviser(decision), None)
+        frame, notices = self.rule._recommend(
+            table, table.to_frame(), self.rule._adviser(decision), None
+        )
         for notice in notices:
             warnings.warn(str(notice), DtrkitWarning, stacklevel=2)
         return frame

@@ -61,7 +61,8 @@ class Rule:
         `read` takes the keys under a spec's `data` that say how to read a file.
         """
         table = self._table(patients, read)
-        frame, notices = self._recommend(table, self._adviser(decision), eta)
+        given = patients if isinstance(patients, pd.DataFrame) else table.to_frame()
+        frame, notices = self._recommend(table, given, self._adviser(decision), eta)
         for notice in (*table.notices(), *notices):
             warnings.warn(str(notice), DtrkitWarning, stacklevel=2)
         return frame
@@ -172,7 +173,7 @@ class Rule:
         return _spread(advice, encoded, table)
 
     def _recommend(
-        self, table: Table, adviser: Adviser, eta: Preferences
+        self, table: Table, given: pd.DataFrame, adviser: Adviser, eta: Preferences
     ) -> tuple[pd.DataFrame, list[Notice]]:
         advice, notices = self._advise(table, adviser, eta), []
         if lacking := int(advice["recommended"].isna().sum()):
@@ -180,10 +181,11 @@ class Rule:
                 f"No recommendation for {counted(lacking, 'row')}: the column `note` says why."
             )
             notices.append(Notice("no_recommendation", message))
-        given = table.to_frame()
         if isinstance(eta, str) and eta in advice:
             advice = advice.drop(columns=eta)
-        names = {name: _unused(f"{name}_input", given) for name in table.columns if name in advice}
+        names = {
+            name: _unused(f"{name}_input", given) for name in map(str, given) if name in advice
+        }
         if names:
             message = f"The input's {quoted(names)} became {quoted(names.values())}, to make room."
             notices.append(Notice("columns_renamed", message))
