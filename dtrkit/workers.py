@@ -1,12 +1,12 @@
 """Running independent tasks here, on other cores or on a Dask cluster, with the same answers."""
 
-import threading
+import pickle
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -33,32 +33,14 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-class _Hold:
-    """The limit is the whole process's, so only the last thread to leave may lift it."""
-
-    lock = threading.Lock()
-    holders = 0
-    limit: Any = None
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Hold BLAS to one thread.
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread, from this call until the context ends.
 
     Its threads slow the thin products of a fit, would oversubscribe the cores beside other
     workers, and would let the last bits of an answer depend on the machine.
     """
-    with _Hold.lock:
-        if not _Hold.holders:
-            _Hold.limit = _thread_pools().limit(limits=1, user_api="blas")
-        _Hold.holders += 1
-    try:
-        yield
-    finally:
-        with _Hold.lock:
-            _Hold.holders -= 1
-            if not _Hold.holders:
-                _Hold.limit.restore_original_limits()
+    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
 
 
 def _run(work: Callable[[Task], Answer], task: Task) -> Answer:
@@ -117,12 +99,15 @@ def _on_cluster(
     address: str, work: Callable[[Task], Answer], tasks: Sequence[Task]
 ) -> Iterator[Answer]:
     with _connect(address) as client:
+        import cloudpickle  # type: ignore[import-untyped]
         from distributed import KilledWorker
 
         # The work is a task's result and not scattered data, which could not be made again if
         # the worker that holds it stopped.
-        shared = client.submit(partial(_hand_back, work), pure=False)
-        run = partial(_run_as_version, __version__)
+        # Under protocol 5 arrays stay in Dask's own buffers, where they may be misaligned, and
+        # numpy then rounds differently.
+        shared = client.submit(pickle.loads, cloudpickle.dumps(work, protocol=4), pure=False)
+        run = partial(_run_on_cluster, __version__)
         futures = deque(client.submit(run, shared, task, pure=False) for task in tasks)
         try:
             while futures:
@@ -174,14 +159,12 @@ def _lost(address: str) -> DtrkitError:
     return DtrkitError(f"The Dask scheduler at {address} stopped. Start it, and run this again.")
 
 
-def _hand_back(work: Answer) -> Answer:
-    return work
-
-
-def _run_as_version(version: str, work: Callable[[Task], Answer], task: Task) -> Answer:
+def _run_on_cluster(version: str, work: Callable[[Task], Answer], task: Task) -> Answer:
     if version != __version__:
         raise DtrkitError(
             f"A Dask worker has dtrkit {__version__}, and this is {version}. Install the same "
             "version on every worker."
         )
-    return _run(work, task)
+    # The limit is never lifted: it is the whole process's, and other threads may be mid-task.
+    one_thread()
+    return work(task)

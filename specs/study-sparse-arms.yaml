@@ -3,7 +3,7 @@
 study_version: 1
 title: Intervals with two rare arms
 dataset: sparse_arms
-runs: 400
+runs: 200
 spec:
   data: {id: patient, time: visit}
   treatment: {column: a, reference: 0}

@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from dtrkit.analysis.run import Analysis, analyse, tabulate_draft
+from dtrkit.analysis.toolkit import choose_plugins
 from dtrkit.errors import DtrkitError, Notice, SpecError
 from dtrkit.plugin.registry import Entry, Registry
 from dtrkit.plugin.sources import Simulator
@@ -92,6 +93,7 @@ def _make_cell(
         own.add(("data",), "A study's data is its `dataset` alone. Remove any other from here.")
         own.stop()
     if dataset is None:
+        choose_plugins(spec, registry, own)  # what can still be checked with no data
         own.stop()
     assert dataset is not None
     rows = sampling.new_patients(dataset, study.seed, study.new_patients)

@@ -75,10 +75,10 @@ class StudyResult:
         return summarize(self._checked.study, self._cells)
 
     def figures(self) -> dict[str, "Figure"]:
-        """`estimates` and, where rules were scored, `policies`."""
+        """`estimates` and, where rules were scored and the arms differ, `policies`."""
         from dtrkit.simulation.figures import estimates_figure, policies_figure
 
-        scored = [each for each in self._cells if each.cell.benchmarks]
+        scored = [each for each in self._cells if each.arms_differ]
         made = {"estimates": estimates_figure(self._cells)}
         return made | ({"policies": policies_figure(scored)} if scored else {})
 

@@ -81,7 +81,10 @@ def _coefficients(cells: Sequence[CellRuns]) -> Iterator[Block]:
 
 
 def _rules(cells: Sequence[CellRuns]) -> Iterator[Block]:
-    if not (scored := [each for each in cells if each.cell.benchmarks]):
+    scored = [each for each in cells if each.arms_differ]
+    if tied := sum(bool(each.cell.benchmarks) for each in cells) - len(scored):
+        yield f"In {counted(tied, 'cell')} the arms do not differ, so every rule is optimal."
+    if not scored:
         return
     rows = []
     for each in scored:

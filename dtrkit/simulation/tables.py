@@ -53,6 +53,11 @@ class CellRuns:
         numbers = np.array([each.numbers for each in self.fitted], np.float64)
         return numbers.reshape(len(self.fitted), len(self.cell.truth), 4).transpose(1, 2, 0)
 
+    @property
+    def arms_differ(self) -> bool:
+        """Whether rules were scored and could be wrong, which under a null they cannot."""
+        return any(agreement < 1 for agreement, _ in self.cell.benchmarks.values())
+
     def table(self, name: str) -> pd.DataFrame:
         return pd.DataFrame(list(getattr(self, name)()), columns=list(HEADINGS[name]))
 
