@@ -4,6 +4,7 @@ import base64
 import hashlib
 import io
 import json
+import re
 import warnings
 from dataclasses import dataclass
 from functools import cache, partial
@@ -12,10 +13,10 @@ from typing import Any
 
 import jinja2
 import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib import rc_context, rcParamsDefault
 
-from dtrkit.errors import DtrkitError
+from dtrkit.errors import DtrkitError, Notice
 from dtrkit.report import opening
 from dtrkit.report.calculator import calculator
 from dtrkit.report.charts.canvas import STYLE
@@ -75,7 +76,7 @@ def page(findings: Findings, *, patient_rows: bool = False) -> str:
     )
 
 
-def _notices(findings: Findings, views: list[View]) -> list[Any]:
+def _notices(findings: Findings, views: list[View]) -> list[Notice]:
     notices = list(findings.warnings)
     for view in views:
         if isinstance(view.value, Value):
@@ -118,6 +119,7 @@ def _templates() -> jinja2.Environment:
     environment.tests |= {"error": lambda each: isinstance(each, DtrkitError), "missing": pd.isna}
     environment.filters |= {
         "records": lambda table: table.to_dict("records"),
+        "message": _message,
         "count": "{:,.0f}".format,
         "percent": opening.percent,
         "indented": partial(json.dumps, indent=2, ensure_ascii=False, default=str),
@@ -127,6 +129,11 @@ def _templates() -> jinja2.Environment:
     environment.globals |= {"findings_of": opening.findings_of, "worth": opening.worth}
     environment.globals["smallest_group"] = SMALLEST_GROUP
     return environment
+
+
+def _message(text: object) -> Markup:
+    """Messages put the spec's keys in backticks."""
+    return Markup(re.sub(r"`([a-z][\w.:{}, ]*)`", r"<code>\1</code>", escape(text)))
 
 
 def _asset(name: str) -> str:

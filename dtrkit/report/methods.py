@@ -39,6 +39,8 @@ _PHRASES = {
     ("correlation", "ar1"): "a first-order autoregressive working correlation",
     ("correlation", "unstructured"): "an unstructured working correlation",
     ("correlation", "fixed"): "a fixed working correlation",
+    ("prepare", "visit_windows"): "cutting follow-up into windows between decision visits",
+    ("prepare", "long_decisions"): "joining each patient's decisions into one row",
     ("variance", "stacked"): "the sandwich estimator of the stacked estimating equations",
 }
 
@@ -64,6 +66,9 @@ def _study(findings: Findings, view: View) -> Sentences:
     yield f"We estimated {what} by {_METHODS[spec.method]}{backward}, from {data}."
     if (preparer := analysis.plan.toolkit.preparer) is not None:
         yield f"Records were made into observations by {_phrase(analysis, preparer)}."
+    if spec.derive:
+        derived = (f"{name} as {text}" for name, text in spec.derive.items())
+        yield f"We defined {listed(derived, len(spec.derive))}."
     if spec.data.where:
         yield f"The analysis was restricted by the condition {spec.data.where}."
     if findings.n_dropped:
@@ -90,7 +95,7 @@ def _decision(view: View, several: bool) -> Sentences:
     yield f"{subject} treatment was {view.treatment}, {options}{eligible}."
     square = "" if view.arms else f" for the dose, and {terms('blip_quadratic')} for its square"
     yield (
-        f"The treatment-free model had {terms('treatment_free')}; the blip had "
+        f"The treatment-free model used {terms('treatment_free')}; the blip function used "
         f"{terms('blip')}{square}."
     )
     if arrays.method != "q_learning" or isinstance(view.value, Value):
@@ -119,7 +124,7 @@ def _inference(findings: Findings) -> Sentences:
     if findings.n_rows > findings.n_clusters:
         correlation = _phrase(analysis, analysis.plan.toolkit.correlation)
         yield f"The estimating equations used {correlation}."
-    kind = variance.interval
+    kind: str = variance.interval
     if variance.draws is None or kind == "normal":
         kind = "normal" if variance.df is None else "t"
     df = f" on {variance.df:,g} degrees of freedom" if kind == "t" else ""

@@ -44,6 +44,8 @@ def worth(view: View) -> Finding:
     topic = "Is tailoring worth it?"
     if isinstance(view.value, DtrkitError):
         detail = "The section on the value says why."
+        if not view.arms:
+            detail = "The value of a rule can be estimated for arms, but not for a dose."
         return Finding(topic, "This analysis cannot say.", detail, "doubt")
     rows: list[Any] = view.value.table.to_dict("records")
     single = dict(zip(view.arms, rows[1:], strict=False))
@@ -52,7 +54,7 @@ def worth(view: View) -> Finding:
     rival = f"{view.named(best)} for all"
     detail = (
         f"Against {rival}, the best single arm here, the rule's {_gap(view, single[best])}. "
-        f"Against the care observed, its {_gap(view, rows[-1])}."
+        f"Against the care observed, its {_gap(view, rows[-1])}. {view.better.capitalize()}."
     )
     if view.design.number < len(view.findings._analysis.designs):
         detail += " A single arm is followed by the rule at later decisions."
@@ -76,9 +78,9 @@ def lasting_effects(test: LagTest) -> Finding:
     if np.isnan(p):
         return Finding(topic, "The data is too sparse to say.", f"{assumed}.", "doubt")
     if p < 1 - test.level:
-        answer = f"The previous treatment appears to matter still ({p_value(p)})."
+        answer = f"The previous treatment still appears to matter ({_p(p)})."
         return Finding(topic, answer, f"{assumed}, so it may not be best in the long run.", "doubt")
-    answer = f"There is no evidence that the previous treatment still matters ({p_value(p)})."
+    answer = f"There is no evidence that the previous treatment still matters ({_p(p)})."
     return Finding(topic, answer, f"{assumed}, which assumes that it does not.")
 
 
@@ -129,7 +131,7 @@ def _tailoring(view: View) -> Finding:
         return Finding(topic, "Nothing was examined.", "The model has no tailoring variables.")
     p_values = dict(zip(tests["name"], tests["p_value"], strict=True))
     alpha = 1 - view.findings.spec.level
-    found = [f"{name} ({p_value(p)})" for name, p in p_values.items() if p < alpha]
+    found = [f"{name} ({_p(p)})" for name, p in p_values.items() if p < alpha]
     unclear = [name for name, p in p_values.items() if p >= alpha]
     untested = [name for name, p in p_values.items() if np.isnan(p)]
     if found:
@@ -139,7 +141,7 @@ def _tailoring(view: View) -> Finding:
     details = [f"There is no clear evidence for {listed(unclear, last='or')}."] * bool(unclear)
     details += [f"There is too little data to test {listed(untested, last='or')}."] * bool(untested)
     if found and len(tests) > 1:
-        details.append(f"The p-values do not allow for testing {len(tests)} variables.")
+        details.append(f"The p-values are not adjusted for the {len(tests)} variables tested.")
     return Finding(topic, answer, " ".join(details))
 
 
@@ -148,13 +150,17 @@ def _balance(view: View) -> Finding:
     measure = "standardized difference" if view.arms else "correlation with the dose"
     when = "after weighting" if view.design.arrays.weight_scheme else "(no balancing weights used)"
     detail = (
-        f"The largest {measure} {when} is {table['after'].max():.2f}; up to {BALANCED} is usually "
-        "taken as balanced. What was not measured cannot be checked."
+        f"The largest {measure} {when} is {table['after'].max():.3f}; up to {BALANCED} is usually "
+        "taken as balanced. Nothing else about the patients was checked."
     )
     off = table[table["after"] > BALANCED].sort_values("after", ascending=False)["variable"]
     if off.empty:
-        return Finding(topic, "The measured covariates are balanced.", detail)
+        return Finding(topic, "The models' covariates are balanced.", detail)
     return Finding(topic, f"Differences remain in {listed(off, 4)}.", detail, "doubt")
+
+
+def _p(p: float) -> str:
+    return p_value(p).replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _verdict(view: View, row: Any) -> int:

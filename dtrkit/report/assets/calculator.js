@@ -118,6 +118,10 @@ function connect(form, rule) {
   form.addEventListener("input", (event) => update(event.target));
   form.addEventListener("submit", (event) => event.preventDefault());
   update(null);
+  if (!menu && form.querySelector("table").hidden) {
+    form.querySelector(".verdict").textContent = "Type a patient's values";
+    form.querySelector(".notes").replaceChildren();
+  }
 }
 
 const rules = JSON.parse(document.getElementById("rule").textContent);

@@ -63,11 +63,11 @@ def panels(
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     figure = Chart((WIDTH, rows * height + 0.35), layout="constrained")
-    grid = figure.add_gridspec(rows, columns, hspace=0.06, wspace=0.05)
+    grid = figure.add_gridspec(rows, columns, hspace=0.1, wspace=0.1)
     axes = [figure.add_subplot(grid[divmod(index, columns)]) for index in range(count)]
     for each, title in zip(axes, titles, strict=False):
         each.set_title(wrapped(title, 76 // columns))
-        each.xaxis.set_major_locator(MaxNLocator(3 if columns > 2 else 5))
+        each.xaxis.set_major_locator(MaxNLocator(4 if columns > 2 else 6, steps=[1, 2, 5, 10]))
     cut = f"\nThe first {count} of {len(titles)} panels" if count < len(titles) else ""
     figure.supxlabel(wrapped(label, 115) + cut, color=MUTED)
     return figure, axes

@@ -96,7 +96,9 @@ def dose_response(view: View) -> Figure:
     (low, high), level = view.dose_range, view.findings.spec.level
     profiles = {name: each.matrices for name, each in view.encoded_profiles.items() if each.usable}
     patterns, doses = profiles or _typical_patterns(view), np.linspace(low, high, 61)
-    figure, axes = canvas.panels(list(patterns), 2.4, view.treatment, 3)
+    figure, axes = canvas.panels(
+        list(patterns), 2.6, f"With {view.level} intervals ({view.better})", 3
+    )
     for each, blips in zip(axes, patterns.values(), strict=False):
         best = view.best_doses(blips)
         curve, peak = (
@@ -107,8 +109,8 @@ def dose_response(view: View) -> Figure:
         band = shown(curve.ci_low), shown(curve.ci_high)
         each.fill_between(doses, *band, color=OKABE_ITO[0], alpha=0.18, linewidth=0)
         each.plot(doses, shown(curve.estimate), color=OKABE_ITO[0])
-        each.plot(best, shown(peak.estimate), "o", color=INK, label=f"best: {number(best[0])}")
-        each.legend(handletextpad=0)
+        each.plot(best, shown(peak.estimate), "o", color=INK)
+        each.set_xlabel(f"{canvas.wrapped(view.treatment)}: best at {number(best[0], high - low)}")
         each.sharey(axes[0])
         if canvas.starts_row(each):
             each.set_ylabel(f"{'Time ratio' if view.is_survival else 'Change'} from dose {low:g}")
@@ -148,6 +150,6 @@ def _recommended_doses(view: View) -> Figure:
 def _ratio_axis(axes: Axes, spread: float) -> None:
     axes.set_xscale("log")
     wide = LogLocator(subs=(1, 3) if spread < 100 else (1,), numticks=5)
-    axes.xaxis.set_major_locator(MaxNLocator(3) if spread < 8 else wide)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]) if spread < 8 else wide)
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter("{x:g}")

@@ -1,0 +1,61 @@
+"""The findings' words, on data whose truth is known."""
+
+from dataclasses import replace
+
+import pytest
+
+from dtrkit.report.opening import findings_of, percent, worth
+
+
+def view_of(result, decision=1):
+    return result.figures._views[decision - 1]
+
+
+def words(result):
+    return " ".join(f"{each.answer} {each.detail}" for each in findings_of(view_of(result)))
+
+
+@pytest.mark.parametrize("goal", ["maximize", "minimize"])
+def test_real_tailoring_is_found_under_either_goal(fit, goal):
+    said = words(fit(goal=goal))
+    assert "The rule does better than giving any one arm to all." in said
+    assert f"differs by {'+' if goal == 'maximize' else '-'}0." in said
+    assert "appears to vary with x " in said
+    assert "values per visit" in said
+
+
+@pytest.mark.parametrize(("goal", "best"), [("maximize", "b"), ("minimize", "c")])
+def test_one_arm_best_for_all_is_no_case_for_tailoring(fit, goal, best):
+    said = words(fit(outcome="noise + 3 * (arm == 'b') - 3 * (arm == 'c')", goal=goal))
+    assert f"There is no evidence that the rule beats giving {best} to all." in said
+    assert f"It chooses {best} for 100% of the 600 visits." in said
+    assert "clear for 100%" in said
+    assert "No variable clearly changes it." in said
+
+
+@pytest.mark.parametrize(
+    ("goal", "lows", "answer"),
+    [
+        ("maximize", (1, -3, 1), "No: the rule does worse than giving b to all."),
+        ("minimize", (-3, -3, 1), "No: the rule does worse than giving c to all."),
+        ("maximize", (1, -1, 1), "It is not clear that the rule beats giving b to all."),
+    ],
+)
+def test_the_rule_must_beat_every_arm(fit, goal, lows, answer):
+    view = view_of(fit(goal=goal))
+    table = view.value.table.assign(value=[5, 4, 1, 2, 3], difference_low=[0, *lows, 1])
+    table["difference_high"] = table["difference_low"] + 2
+    vars(view)["value"] = replace(view.value, table=table)
+    assert (worth(view).answer, worth(view).tone) == (answer, "doubt")
+
+
+def test_a_dose_survival_and_a_later_decision(example):
+    assert "This analysis cannot say." in words(example("dose"))
+    assert "the rule's time ratio is 1." in words(example("survival"))
+    assert "later decisions" in worth(view_of(example("smart"), 1)).detail
+    assert "later decisions" not in worth(view_of(example("smart"), 2)).detail
+
+
+def test_some_is_never_rounded_to_none_or_all():
+    shown = [percent(share) for share in (0, 0.004, 0.5, 0.996, 1)]
+    assert shown == ["0%", "under 1%", "50%", "over 99%", "100%"]
