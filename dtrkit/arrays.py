@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 CACHE_CELLS = 2**16  # temporaries of this many numbers stay in the processor's cache
 KEPT_CELLS = 2**23  # the most numbers that are stored to save time
@@ -22,7 +23,7 @@ def spans(length: int, width: int = 1, cells: int = CACHE_CELLS) -> Iterator[sli
     return (slice(start, start + step) for start in range(0, length, step))
 
 
-def read_only(values: Floats) -> Floats:
+def read_only(values: NDArray[Scalar]) -> NDArray[Scalar]:
     """A view that a plugin cannot write through."""
     view = values.view()
     view.flags.writeable = False

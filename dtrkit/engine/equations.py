@@ -44,7 +44,7 @@ class System:
         flat = values.reshape(-1, values.shape[-1])
         given = read_only(flat if decision.seen is None else flat[:, decision.seen])
         with calling(plugin):
-            returned = plugin.solve(self.correlation, decision.seen_clusters, given)
+            returned = plugin.solve(read_only(self.correlation), decision.seen_clusters, given)
         solved = checked(plugin, "a solution", returned, given.shape)
         if decision.seen is None:
             return solved.reshape(values.shape)

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from dtrkit.arrays import Floats, Ints, narrow, spans
+from dtrkit.arrays import Floats, Ints, narrow, read_only, spans
 from dtrkit.engine.choice import best_two, with_reference
 from dtrkit.engine.influence import Influence
 from dtrkit.engine.nuisance import nuisances
@@ -52,7 +52,7 @@ class Fit:
 
     @property
     def scores(self) -> Floats:
-        return self._only.scores.reshape(self.patients, -1)
+        return read_only(self._only.scores.reshape(self.patients, -1))
 
     @property
     def bread(self) -> Floats:
@@ -60,7 +60,7 @@ class Fit:
         return np.kron(identity, self._only.stage.solution.bread[0]).astype(np.float64)
 
     def deletion_effects(self) -> Floats:
-        return self._only.deletion_effects.reshape(self.patients, -1)
+        return read_only(self._only.deletion_effects.reshape(self.patients, -1))
 
     def nuisances(self) -> list[Nuisance]:
         return nuisances(self._only)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dtrkit.arrays import Floats
+from dtrkit.arrays import Floats, read_only
 from dtrkit.engine.influence import Influence
 from dtrkit.engine.problem import CensoringModel
 from dtrkit.engine.weighting import instruments, loadings, weigh
@@ -78,7 +78,7 @@ def _smooth_slope(forward: Floats, backward: Floats) -> Floats:
 
 def _scores(model: TreatmentModel, data: Assignment, parameters: Floats) -> Floats:
     with calling(model):
-        returned = model.scores(data, parameters)
+        returned = model.scores(data, read_only(parameters))
     if returned is None:
         raise SpecError(
             f"This variance needs the scores of the propensity model, and {model.name!r} gives "

@@ -40,6 +40,7 @@ def estimate(
     model: TreatmentModel, data: Assignment, counts: Floats, start: Floats | None
 ) -> tuple[Floats, Ints]:
     """The model's parameters for each replicate, and its failure. One that fails keeps `start`."""
+    start = None if start is None else read_only(start)
     with calling(model):
         returned = model.estimate(data, read_only(counts), start)
     parameters = checked(model, "parameters", returned, (len(counts), None), "anything")
@@ -71,8 +72,14 @@ def weigh(
 def predict(model: TreatmentModel, data: Assignment, parameters: Floats) -> Floats | FittedDose:
     if isinstance(model, DoseModel):
         with calling(model):
-            each = model.distribution(data.design, parameters)
-            average = model.distribution(data.design.mean(axis=0, keepdims=True), parameters)
+            each, average = (
+                model.distribution(design, read_only(parameters))
+                for design in (data.design, data.design.mean(axis=0, keepdims=True))
+            )
+            if not hasattr(each, "mean"):
+                raise fault(model, f"returned {type(each).__name__}, not a distribution")
+            # Left unchecked, a fault here would be blamed on the weight scheme.
+            checked(model, "means", each.mean(), (len(parameters), len(data.treatment)))
         return FittedDose(data.treatment, each, average)
     assert isinstance(model, PropensityModel)
     return _propensity(model, data, parameters)
@@ -112,7 +119,7 @@ def instruments(decision: Decision) -> list[Floats]:
 
 def _propensity(model: PropensityModel, data: Assignment, parameters: Floats) -> Floats:
     with calling(model):
-        returned = model.propensity(data, parameters)
+        returned = model.propensity(data, read_only(parameters))
     shape = (len(parameters), len(data.treatment), len(data.arms))
     propensity = checked(model, "propensities", returned, shape, "positive")
     if np.abs(propensity[0].sum(axis=-1) - 1).max() > 1e-6:

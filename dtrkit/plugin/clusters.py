@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dtrkit.arrays import Bools, Floats, Ints, spans
+from dtrkit.arrays import Bools, Floats, Ints, read_only, spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,28 +18,32 @@ class Clusters:
     times: Floats
     """(rows,): `data.time`, or the row's position within its patient where the spec has none."""
 
+    def __post_init__(self) -> None:
+        for name in ("patient", "times"):
+            object.__setattr__(self, name, read_only(getattr(self, name)))
+
     def __len__(self) -> int:
         return len(self.starts)
 
     @cached_property
     def starts(self) -> Ints:
         """(clusters,): each cluster's first row."""
-        return np.flatnonzero(np.diff(self.patient, prepend=-1))
+        return read_only(np.flatnonzero(np.diff(self.patient, prepend=-1)))
 
     @cached_property
     def sizes(self) -> Ints:
         """(clusters,): each cluster's number of rows."""
-        return np.diff(self.starts, append=len(self.patient))
+        return read_only(np.diff(self.starts, append=len(self.patient)))
 
     @cached_property
     def follows(self) -> Bools:
         """(rows - 1,): whether the next row is the same patient's."""
-        return np.equal(self.patient[1:], self.patient[:-1])
+        return read_only(np.equal(self.patient[1:], self.patient[:-1]))
 
     @cached_property
     def schedule(self) -> Floats:
         """The distinct times, in order."""
-        return np.unique(self.times)
+        return read_only(np.unique(self.times))
 
     def sum(self, values: Floats) -> Floats:
         """Add up each cluster's rows: (..., rows) in, (..., clusters) out."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,7 +13,7 @@ from dtrkit.arrays import Bools, Floats
 from dtrkit.engine.fit import Fit
 from dtrkit.errors import Notice
 from dtrkit.plugin.guard import calling, checked, fault
-from dtrkit.plugin.variance import Variance, VarianceEstimator
+from dtrkit.plugin.variance import Interval, Variance, VarianceEstimator
 from dtrkit.rule.estimate import Estimate
 from dtrkit.wording import listed
 from dtrkit.workers import Workers, one_thread
@@ -130,6 +131,8 @@ def covariance_root(estimator: VarianceEstimator, variance: object, size: int) -
     if not isinstance(variance, Variance):
         raise fault(estimator, f"returned {type(variance).__name__}, not a dtrkit.Variance")
     covariance = checked(estimator, "a covariance", variance.covariance, (size, size))
+    if variance.interval not in get_args(Interval):
+        raise fault(estimator, f"returned the unknown interval {variance.interval!r}")
     if variance.draws is not None or variance.interval != "normal":
         checked(estimator, "draws", variance.draws, (None, size))
     if variance.df is not None and not variance.df > 0:
