@@ -62,7 +62,7 @@ def page(findings: Findings, *, patient_rows: bool = False) -> str:
             study=dict(study_lines(findings._analysis)) | {"Variance": variance_words(findings)},
             cautions=[caution(each, patient_rows) for each in _notices(findings, views)],
             lag=lag,
-            lasting_effects=opening.lasting_effects(lag) if isinstance(lag, LagTest) else None,
+            lasting_effects=opening.lasting_effects(views, lag),
             has_preference=findings._preference is not None,
             calculators=[calculator(view) for view in views],
             methods=methods(views),
@@ -122,7 +122,7 @@ def _templates() -> jinja2.Environment:
         "message": _message,
         "count": "{:,.0f}".format,
         "percent": opening.percent,
-        "indented": partial(json.dumps, indent=2, ensure_ascii=False, default=str),
+        "json": partial(json.dumps, ensure_ascii=False, default=str),
     }
     shown = (number, interval, p_value, counted, listed, decision_lines, policy_name)
     environment.globals |= {function.__name__: function for function in shown}
@@ -133,7 +133,7 @@ def _templates() -> jinja2.Environment:
 
 def _message(text: object) -> Markup:
     """Messages put the spec's keys in backticks."""
-    return Markup(re.sub(r"`([a-z][\w.:{}, ]*)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([a-z][\w.:{}, ]*)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _asset(name: str) -> str:

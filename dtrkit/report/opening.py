@@ -72,10 +72,13 @@ def worth(view: View) -> Finding:
     return Finding(topic, answer, detail, "doubt")
 
 
-def lasting_effects(test: LagTest) -> Finding:
-    topic, p = "Do treatments have lasting effects?", test.joint.pvalue
-    assumed = "The rule looks one visit ahead"
-    if np.isnan(p):
+def lasting_effects(views: list[View], test: LagTest | DtrkitError | None) -> Finding | None:
+    topic, assumed = "Do treatments have lasting effects?", "The rule looks one visit ahead"
+    if not isinstance(test, LagTest):
+        if len(views) > 1 or not views[0].is_repeated:
+            return None
+        return Finding(topic, "This was not tested.", f"{assumed}, which assumes not.", "doubt")
+    if np.isnan(p := test.joint.pvalue):
         return Finding(topic, "The data is too sparse to say.", f"{assumed}.", "doubt")
     if p < 1 - test.level:
         answer = f"The previous treatment still appears to matter ({_p(p)})."
@@ -102,10 +105,13 @@ def _doses(view: View) -> Finding:
         f"{number(first)} to {number(third)}."
     )
     detail = (
-        f"It is the lowest allowed ({low:g}) for {percent(ends[0])}, and the highest ({high:g}) "
-        f"for {percent(ends[-1])}."
+        f"It is the lowest allowed ({low:.4g}) for {percent(ends[0])}, and the highest "
+        f"({high:.4g}) for {percent(ends[-1])}."
     )
-    return Finding("What does the rule recommend?", answer, detail + _at_preference(view))
+    if at_ends := ends[1] < 0.5:
+        detail += " For most, then, the model finds no peak within the range."
+    detail += _at_preference(view)
+    return Finding("What does the rule recommend?", answer, detail, "doubt" if at_ends else "plain")
 
 
 def _at_preference(view: View) -> str:

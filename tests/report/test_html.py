@@ -8,6 +8,7 @@ import pytest
 
 import dtrkit
 from dtrkit.report.privacy import caution, reason
+from dtrkit.wording import number
 
 ODD = {"a": "<b>low</b>", "b": "$5 & $10", "c": "_</script><!--{{7*7}}"}
 
@@ -118,7 +119,8 @@ def test_an_error_that_names_a_row_is_withheld():
 
 @pytest.mark.usefixtures("no_pictures")
 def test_what_could_not_be_estimated_says_why(example, fit, trial):
-    assert "nobody receives exactly a recommended dose" in example("dose").report()
+    why = "exactly a recommended dose. Use the gains of <code>rule.recommend</code>."
+    assert why in example("dose").report()
     single = trial.assign(patient=pd.RangeIndex(len(trial)), previous_arm="a")
     assert "The lag test could not be run." in fit(data=single, lag_test=True).report()
 
@@ -127,6 +129,15 @@ def test_what_could_not_be_estimated_says_why(example, fit, trial):
 def test_a_failed_fold_is_among_the_warnings(telling):
     opening = telling.report().partition('<section id="effects">')[0]
     assert "1 of 5 folds could not be fitted" in opening
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_the_characteristics_of_many_arms_take_several_tables(fit, trial):
+    data = trial.assign(arm=trial.index % 9)
+    page = fit(data=data).report()
+    assert page.count("<caption>Characteristics") == 2
+    for _, own in data.groupby("arm").x:
+        assert page.count(f"{number(own.mean(), own.std())} ({number(own.std())})") == 1
 
 
 @pytest.mark.usefixtures("no_pictures")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from dtrkit.report.opening import findings_of, percent, worth
+from dtrkit.report.opening import findings_of, lasting_effects, percent, worth
 
 
 def view_of(result, decision=1):
@@ -54,6 +54,17 @@ def test_a_dose_survival_and_a_later_decision(example):
     assert "the rule's time ratio is 1." in words(example("survival"))
     assert "later decisions" in worth(view_of(example("smart"), 1)).detail
     assert "later decisions" not in worth(view_of(example("smart"), 2)).detail
+
+
+def test_lasting_effects(fit, example):
+    def said(result, test):
+        return lasting_effects(result.figures._views, test)
+
+    assert "still appears to matter" in said(example("il7"), example("il7").lag_test()).answer
+    result = fit()
+    assert "no evidence" in said(result, result.lag_test()).answer
+    assert said(result, None).answer == "This was not tested."
+    assert said(example("smart"), None) is None
 
 
 def test_some_is_never_rounded_to_none_or_all():

@@ -67,7 +67,7 @@ def panels(
     axes = [figure.add_subplot(grid[divmod(index, columns)]) for index in range(count)]
     for each, title in zip(axes, titles, strict=False):
         each.set_title(wrapped(title, 76 // columns))
-        each.xaxis.set_major_locator(MaxNLocator(4 if columns > 2 else 6, steps=[1, 2, 5, 10]))
+        each.xaxis.set_major_locator(MaxNLocator(max(8 - columns, 3), steps=[1, 2, 5, 10]))
     cut = f"\nThe first {count} of {len(titles)} panels" if count < len(titles) else ""
     figure.supxlabel(wrapped(label, 115) + cut, color=MUTED)
     return figure, axes
@@ -87,7 +87,7 @@ def name_rows(axes: Axes, labels: Sequence[str]) -> None:
     shown = [wrapped(label) for label in labels] if starts_row(axes) else []
     axes.set_yticks(range(len(shown)), shown)
     axes.set_ylim(len(labels) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=6)
     axes.spines["left"].set_visible(False)
 
 
@@ -122,9 +122,10 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> Non
     """A key above the panels, which grow to make room for it."""
     labels = [wrapped(label) for label in labels]
     longest = max(len(line) for label in labels for line in label.split("\n"))
-    columns = min(len(labels), 100 // (longest + 8))
+    columns = min(len(labels), 115 // (longest + 8))
     # matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
     key = figure.legend(handles, ["-"] * len(labels), loc="outside upper left", ncols=columns)
     for text, label in zip(key.get_texts(), labels, strict=True):
         text.set_text(label)
-    figure.set_figheight(figure.get_figheight() + 0.25 * math.ceil(len(labels) / columns))
+    height = rows_height(labels) / len(labels) * math.ceil(len(labels) / columns)
+    figure.set_figheight(figure.get_figheight() + height + 0.05)

@@ -113,7 +113,7 @@ def dose_response(view: View) -> Figure:
         each.set_xlabel(f"{canvas.wrapped(view.treatment)}: best at {number(best[0], high - low)}")
         each.sharey(axes[0])
         if canvas.starts_row(each):
-            each.set_ylabel(f"{'Time ratio' if view.is_survival else 'Change'} from dose {low:g}")
+            each.set_ylabel(f"{'Time ratio' if view.is_survival else 'Change'} from dose {low:.4g}")
     axes[0].autoscale(axis="y")
     return figure
 

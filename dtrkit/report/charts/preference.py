@@ -16,6 +16,8 @@ from dtrkit.report.charts.trust import boxes_by_arm
 from dtrkit.report.colours import INK, OKABE_ITO
 from dtrkit.report.view import View
 
+MOST_BANDS = 5
+"""With more arms than this, only those that are ever recommended get a band."""
 DASHES = ("-", "--", "-.", ":")
 HATCHES = ("", "//", "..", "\\\\")
 
@@ -83,7 +85,8 @@ def _gains(axes: Axes, view: View, table: pd.DataFrame) -> dict[str, Line2D]:
     for arm, dashes in zip(view.arms, cycle(DASHES)):
         colour, best = view.colours[arm], np.repeat((table["recommended"] == arm).to_numpy(), 2)
         band = table[f"low_{arm}"], table[f"high_{arm}"]
-        axes.fill_between(values, *band, color=colour, alpha=0.14, linewidth=0)
+        if len(view.arms) <= MOST_BANDS or best.any():
+            axes.fill_between(values, *band, color=colour, alpha=0.14, linewidth=0)
         lines[view.named(arm)] = axes.plot(values, table[f"gain_{arm}"], color=colour, ls=dashes)[0]
         strip = axes.get_xaxis_transform()
         axes.fill_between(edges, 0, 0.05, where=list(best), color=colour, lw=0, transform=strip)
