@@ -7,6 +7,7 @@ import numpy as np
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.records import absent_labels
+from dtrkit.analysis.rows import Rows
 from dtrkit.arrays import Floats
 from dtrkit.engine.problem import FollowUp
 from dtrkit.engine.regime import Stage
@@ -19,16 +20,18 @@ from dtrkit.wording import counted, listed
 ROWS_PER_COEFFICIENT = 5
 FEW_PATIENTS = 30
 LOW_EFFECTIVE_SHARE = 0.25
+LATE_SHARE = 0.25
 HEAVY_WEIGHT = 20  # times the mean of its arm
 
 
-def design_cautions(plan: Plan, design: Design) -> Iterator[Notice]:
+def design_cautions(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
     """What can be said before fitting."""
     yield from _sparse_arms(design)
     yield from _blip_outside_treatment_free(design)
     yield from _feedback(design)
     yield from _unused_keys(plan, design)
     yield from _range(design)
+    yield from _late_censoring(plan, rows, design)
     for formula in design.plan.formulas.values():
         for factor in formula.factors:
             yield from absent_labels(factor, design.table)
@@ -122,6 +125,24 @@ def _range(design: Design) -> Iterator[Notice]:
             f"The range {limits[0]:g} to {limits[1]:g} reaches past the doses observed, "
             f"{dose.min():g} to {dose.max():g}. A recommendation out there rests on the quadratic "
             "alone; narrow `treatment.range`.",
+        )
+
+
+def _late_censoring(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
+    """Were being censored unrelated to the time, at most a tenth would be censored so late."""
+    seen, times = design.arrays.seen, design.arrays.duration
+    is_last = design.number == len(plan.decisions)
+    if seen is None or not is_last or not plan.toolkit.outcome.is_survival_time:
+        return
+    times = rows.outcomes.as_built[design.arrays.rows] if times is None else times
+    late = times[~seen] > np.quantile(times[seen], 0.9)
+    if late.mean() > LATE_SHARE and late.sum() >= ROWS_PER_COEFFICIENT:
+        yield Notice(
+            "late_censoring",
+            f"{late.mean():.0%} of the censored rows outlast nine in ten of the events, so long "
+            "times are the ones not seen. The censoring weights cannot make up for that, and the "
+            "blip describes only the events that were seen. Analyse the time up to a horizon "
+            "instead, with the outcome `q_twist`.",
         )
 
 

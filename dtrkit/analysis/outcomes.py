@@ -24,6 +24,8 @@ class Outcomes:
     """(2, rows): for a linear blend, the outcome at preferences 0 and 1."""
     seen: Bools
     follow_up: Floats | None
+    as_built: Floats
+    """What the builder gave for the rows that have its inputs, censored ones too."""
     inputs: Mapping[str, Floats]
     """The builder's inputs, for the rows that have them."""
 
@@ -58,7 +60,8 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
         stacked[0, outcome.seen] = np.log(times)
     values, seen = np.zeros((len(stacked), len(table))), np.zeros(len(table), bool)
     values[:, ~unseen], seen[~unseen] = stacked, outcome.seen
-    return Outcomes(values[0], values[1:] if ends else None, seen, outcome.follow_up, inputs)
+    blend = values[1:] if ends else None
+    return Outcomes(values[0], blend, seen, outcome.follow_up, outcome.values, inputs)
 
 
 def finite_numbers(expression: Expression, table: Table) -> Floats:

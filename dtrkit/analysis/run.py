@@ -81,7 +81,7 @@ class Analysis:
         used += [name for decision in plan.decisions for name in decision.columns]
         notices = [*self.records.notices, *table.notices(filter(None, used)), *self.rows.notices]
         for design in self.designs:
-            notices += self.about(design, design_cautions(plan, design))
+            notices += self.about(design, design_cautions(plan, self.rows, design))
             if fit is not None:
                 notices += self.about(design, fit_cautions(design, fit.stages[design.arrays.index]))
         return list(dict.fromkeys(notices))

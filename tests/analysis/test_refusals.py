@@ -191,3 +191,13 @@ def test_a_dose_range_beyond_the_data_is_pointed_out():
         frame, treatment={"column": "dose", "type": "dose", "range": [0, 9]}, models=models
     )
     assert codes(result) == {"dose_range_extrapolates"}
+
+
+def test_survival_that_is_censored_by_the_trials_end_is_pointed_out():
+    frame = simulator("survival_trial").load()
+    end = frame["days"].quantile(0.7)
+    closed = frame.assign(
+        days=frame["days"].clip(upper=end), died=frame["died"] & (frame["days"] < end)
+    )
+    assert "late_censoring" not in codes(dtrkit.fit(SPECS / "survival.yaml", frame))
+    assert "late_censoring" in codes(dtrkit.fit(SPECS / "survival.yaml", closed))
