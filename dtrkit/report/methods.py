@@ -157,9 +157,14 @@ def _evaluation(views: list[View]) -> Sentences:
     if isinstance(value := views[0].value, Value):
         yield (
             f"The rule's {'per-visit ' * views[0].is_repeated}value was estimated by augmented "
-            "inverse probability weighting, cross-fitted over 5 folds of patients, with t "
-            "intervals clustered by patient."
+            f"inverse probability weighting, cross-fitted over {value.folds} folds of patients, "
+            "with t intervals clustered by patient."
         )
+        if value.splits > 1:
+            yield (
+                f"The median of {value.splits} random splits is reported, with the variation "
+                "between splits added to its variance."
+            )
         if value.warnings:
             yield "Folds in which the models could not be fitted were left out of the value."
 

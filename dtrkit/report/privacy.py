@@ -26,6 +26,7 @@ _KNOWN: dict[str, tuple[str, str | None]] = {
     "key_not_used": ("Part of the spec had no effect", WHOLE),
     "label_looks_missing": ("A category may stand for missing values", WHOLE),
     "label_not_found": ("A condition matches nobody", " equal to "),
+    "late_censoring": ("The survival estimates describe early events only", WHOLE),
     "leading_zeros": ("Some codes may have lost their leading zeros", ", such as"),
     "missing_codes_unused": ("Some missing-value codes were not applied", WHOLE),
     "no_patient_id": ("The intervals are too narrow", WHOLE),

@@ -16,6 +16,7 @@ from dtrkit.engine.influence import Influence
 from dtrkit.errors import DataError
 from dtrkit.plugin.treatment import FittedDose
 from dtrkit.rule.estimate import Estimate
+from dtrkit.wording import number
 
 MOST_LEVELS = 50
 SMD = (
@@ -151,8 +152,9 @@ class Diagnostics:
             return treatment, list(self._design.arms)
         inner = np.unique(np.quantile(treatment, [1 / 3, 2 / 3]))
         group = np.unique(np.searchsorted(inner, treatment), return_inverse=True)[1]
+        step = float(np.ptp(treatment))
         doses = (treatment[group == index] for index in range(group.max() + 1))
-        return group, [f"{own.min():.6g} to {own.max():.6g}" for own in doses]
+        return group, [f"{number(own.min(), step)} to {number(own.max(), step)}" for own in doses]
 
     @property
     def _group(self) -> Ints:

@@ -125,6 +125,7 @@ class Findings(Coefficients):
         *,
         decision: int = 1,
         folds: int = 5,
+        splits: int | None = None,
         seed: int = 0,
     ) -> Value:
         """The expected outcome under the rule and under other policies, cross-fitted by patient.
@@ -135,7 +136,7 @@ class Findings(Coefficients):
         index = decision_index(decision, len(self._analysis.designs))
         if policies is None:
             policies = {} if index else self.spec.policies
-        return policy_values(self._analysis, self._plain_fit, index, policies, folds, seed)
+        return policy_values(self._analysis, self._plain_fit, index, policies, folds, splits, seed)
 
     def _fitted_rows(self, decision: int | None) -> Table:
         """A decision's rows, in the data's order."""

@@ -18,13 +18,14 @@ from dtrkit.errors import DataError, DtrkitError, FitError, Notice
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
 from dtrkit.labels import find_label
-from dtrkit.plugin.clusters import Clusters
 from dtrkit.rule.estimate import Estimate
 from dtrkit.rule.rule import Rule
 from dtrkit.wording import counted, listed, quoted
 from dtrkit.workers import one_thread
 
 RULE, OBSERVED = "estimated rule", "observed care"
+# In a small study the value depends on how the patients happen to be split, so that is repeated.
+SPLITS, MOST_ROWS_TO_REPEAT = 9, 25_000
 
 
 @dataclass(frozen=True)
@@ -34,35 +35,68 @@ class Value:
     description: str
     """What was estimated and how, in words."""
     warnings: tuple[Notice, ...]
+    folds: int
+    splits: int
 
     def __repr__(self) -> str:
         notes = "".join(f"\nWarning {notice}" for notice in self.warnings)
         return f"{self.table.to_string(index=False)}\n{self.description}{notes}"
 
 
+@dataclass(frozen=True)
+class _Split:
+    """One split into folds: the policies' values, and what could not be fitted."""
+
+    values: Floats
+    root: Floats
+    failed: list[str]
+    unscored: int
+
+
 def policy_values(
-    analysis: Analysis, fit: Fit, index: int, policies: Mapping[str, Any], folds: int, seed: int
+    analysis: Analysis,
+    fit: Fit,
+    index: int,
+    policies: Mapping[str, Any],
+    folds: int,
+    splits: int | None,
+    seed: int,
 ) -> Value:
-    design = analysis.designs[index]
-    fixed = fixed_policies(analysis, index, policies)
-    if not 2 <= folds <= fit.patients:
-        raise DtrkitError(f"`folds` must be from 2 to the number of patients, not {folds}.")
+    design, fixed = analysis.designs[index], fixed_policies(analysis, index, policies)
+    if splits is None:
+        splits = SPLITS if len(design.table) <= MOST_ROWS_TO_REPEAT else 1
+    if not 2 <= folds <= fit.patients or splits < 1 or seed < 0:
+        raise DtrkitError(
+            "`folds` must be from 2 to the number of patients, `splits` at least 1, and `seed` "
+            "at least 0."
+        )
+    random = np.random.default_rng(seed)
     with one_thread():
-        scores, failed = _cross_fit(fit, index, list(fixed.values()), folds, seed)
-    scored = ~np.isnan(scores[0])
-    clusters = design.arrays.clusters.take(scored)
-    if len(clusters) < 2:
+        tried = [
+            _cross_fit(fit, index, list(fixed.values()), random.permutation(fit.patients) % folds)
+            for _ in range(splits)
+        ]
+    failed = [reason for split in tried for reason in split.failed]
+    scored = sorted((s for s in tried if not np.isnan(s.values[0])), key=lambda s: s.values[0])
+    if not scored:
         raise FitError(
             f"The models could not be fitted without any one fold ({listed(sorted(set(failed)))}). "
             "Use fewer terms, or more `folds`."
         )
+    middle = scored[len(scored) // 2]
     message = (
-        f"{len(failed)} of {folds} folds could not be fitted ({listed(sorted(set(failed)))}), so "
-        f"the value leaves out {counted(int((~scored).sum()), 'row')}. Use fewer terms."
+        f"{len(failed)} of {folds * splits} folds could not be fitted "
+        f"({listed(sorted(set(failed)))}), and the value leaves out "
+        f"{counted(middle.unscored, 'row')}. Use fewer terms."
     )
-    table = _table([RULE, *fixed, OBSERVED], scores[:, scored], clusters, analysis.plan.spec.level)
-    notices = (Notice("folds_failed", message),) if failed else ()
-    return Value(table, _describe(analysis, design, folds), notices)
+    df, level = len(design.arrays.clusters) - 1, analysis.plan.spec.level
+    return Value(
+        _table([RULE, *fixed, OBSERVED], middle, scored, df, level),
+        _describe(analysis, design, folds, splits),
+        (Notice("folds_failed", message),) if failed else (),
+        folds,
+        splits,
+    )
 
 
 def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) -> dict[str, Ints]:
@@ -82,33 +116,44 @@ def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) 
     return fixed
 
 
-def _cross_fit(
-    fit: Fit, index: int, fixed: list[Ints], folds: int, seed: int
-) -> tuple[Floats, list[str]]:
+def _cross_fit(fit: Fit, index: int, fixed: list[Ints], fold_of: Ints) -> _Split:
     """Score each fold's rows by the rule and the models that the other folds give."""
-    problem, patient = fit.problem, fit.problem.decisions[index].clusters.patient
-    fold_of = np.random.default_rng(seed).permutation(fit.patients) % folds
-    scores, failed = np.full((len(fixed) + 2, len(patient)), np.nan), []
-    for fold in range(folds):
+    problem, clusters = fit.problem, fit.problem.decisions[index].clusters
+    scores, failed = np.full((len(fixed) + 2, len(clusters.patient)), np.nan), []
+    for fold in range(fold_of.max() + 1):
         stages = fit_regime(problem, (fold_of != fold)[None].astype(np.float64), fit.stages)[index:]
         if failure := first_failures(stages)[0]:
             failed.append(str(Failure(failure)))
             continue
-        held_out = fold_of[patient] == fold
+        held_out = fold_of[clusters.patient] == fold
         policies = [rule_choices(stages[0], problem.sign), *fixed]
         scores[:, held_out] = policy_scores(problem, stages, policies)[:, held_out]
-    return scores, failed
+    scored = ~np.isnan(scores[0])
+    clusters, unscored = clusters.take(scored), int((~scored).sum())
+    if len(clusters) < 2:
+        return _Split(np.full(len(scores), np.nan), scores, failed, unscored)
+    means = scores[:, scored].mean(axis=1)
+    root = narrow(clusters.sum(scores[:, scored] - means[:, None])) / scored.sum()
+    return _Split(means, root * np.sqrt(len(clusters) / (len(clusters) - 1)), failed, unscored)
 
 
-def _table(names: list[str], scores: Floats, clusters: Clusters, level: float) -> pd.DataFrame:
-    means, count = scores.mean(axis=1), len(clusters)
-    root = clusters.sum(scores - means[:, None]) / scores.shape[1] * np.sqrt(count / (count - 1))
-    estimate = Estimate(means, narrow(root), count - 1)
-    identity = np.eye(len(names))
-    each, differences = (estimate.infer(rows, level) for rows in (identity, identity[0] - identity))
-    columns = dict(zip(("value", "se", "ci_low", "ci_high"), each, strict=True))
-    gaps = ("difference", "difference_se", "difference_low", "difference_high")
-    return pd.DataFrame({"policy": names} | columns | dict(zip(gaps, differences, strict=True)))
+def _table(
+    names: list[str], middle: _Split, splits: list[_Split], df: int, level: float
+) -> pd.DataFrame:
+    """The middle split's values. Each variance takes in how far the other splits are from them."""
+    identity, columns = np.eye(len(names)), {}
+    for contrasts, headings in (
+        (identity, ("value", "se", "ci_low", "ci_high")),
+        (
+            identity[0] - identity,
+            ("difference", "difference_se", "difference_low", "difference_high"),
+        ),
+    ):
+        errors = [np.column_stack([each.root, each.values - middle.values]) for each in splits]
+        se = np.median([np.linalg.norm(contrasts @ root, axis=1) for root in errors], axis=0)
+        found = Estimate(contrasts @ middle.values, np.diag(se), df).infer(identity, level)
+        columns |= dict(zip(headings, found, strict=True))
+    return pd.DataFrame({"policy": names} | columns)
 
 
 def _choices(design: Design, policy: Any) -> Ints:
@@ -140,12 +185,14 @@ def _choices(design: Design, policy: Any) -> Ints:
     return np.array([design.arms.index(arm) for arm in arms], np.intp).take(labels.codes)
 
 
-def _describe(analysis: Analysis, design: Design, folds: int) -> str:
+def _describe(analysis: Analysis, design: Design, folds: int, splits: int) -> str:
     text = (
         "Each value is the expected outcome under a policy, by the doubly robust (AIPW) estimator, "
         f"cross-fitted over {folds} folds of patients so that no rule is scored on the rows that "
         "made it. Intervals are clustered by patient."
     )
+    if splits > 1:
+        text += f" It is the median of {splits} random splits, whose spread widens the intervals."
     if len(design.arrays.clusters) < len(design.table):
         text += (
             " It is a per-visit value: the average over the visits observed, were the policy "

@@ -28,11 +28,11 @@ def test_its_interval_covers_and_it_shows_no_gain_where_there_is_none():
     everyone = population.load()
     best = population.expected_outcomes(everyone).max(axis=1).mean()
     for seed in range(120):
-        rule = table(fit(three_arm(300, seed=seed), treatment_free=RIGHT).value()).iloc[0]
+        rule = table(fit(three_arm(300, seed=seed), treatment_free=RIGHT).value(splits=3)).iloc[0]
         covered.append(rule["ci_low"] <= best <= rule["ci_high"])
         null = fit(three_arm(100, seed=seed, effect=False), treatment_free=RIGHT)
-        cross_fitted.append(table(null.value()).loc["all 0", "difference"])
-        own = table(null.value({"itself": null.rule}))["value"]
+        cross_fitted.append(table(null.value(splits=3)).loc["all 0", "difference"])
+        own = table(null.value({"itself": null.rule}, splits=3))["value"]
         in_sample.append(own["itself"] - own["all 0"])
     assert 0.9 <= np.mean(covered) <= 0.99
 
@@ -77,10 +77,19 @@ def test_a_users_own_rule_in_each_form():
 def test_a_fold_that_cannot_be_fitted_is_reported():
     frame = three_arm().assign(rare=lambda f: f["patient"] == 1)
     value = fit(frame, treatment_free="sex + cd4 + rare").value()
-    assert "1 of 5 folds could not be fitted (singular design)" in value.warnings[0].message
+    assert "9 of 45 folds could not be fitted (singular design)" in value.warnings[0].message
     assert pd.notna(value.table["value"]).all()
 
 
 def test_a_dose_has_no_value_and_says_why():
     with pytest.raises(dtrkit.DtrkitError, match="exactly a recommended dose"):
         dtrkit.fit(SPECS / "dose.yaml").value()
+
+
+def test_repeated_splits_steady_the_value_where_arms_are_sparse():
+    result = dtrkit.fit(SPECS / "il7.yaml")
+    once, repeated = (
+        [result.value(splits=splits, seed=seed).table["value"][0] for seed in range(8)]
+        for splits in (1, None)
+    )
+    assert np.ptp(repeated) < 0.1 < np.ptp(once)
