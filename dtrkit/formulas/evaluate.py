@@ -17,7 +17,7 @@ from dtrkit.data.table import Table
 from dtrkit.errors import DataError, SpecError
 from dtrkit.formulas.expression import Expression
 from dtrkit.formulas.functions import FUNCTIONS, SCALINGS
-from dtrkit.labels import find_label, natural_order
+from dtrkit.labels import find_label
 from dtrkit.wording import counted, listed
 
 State = dict[str, dict[str, list[float]]]
@@ -64,14 +64,16 @@ class Evaluator:
         if node.op in ("I", "C", "relevel"):
             return self.labels(node.arguments[0])
         if node.op == "text":
-            return pd.Categorical(np.full(len(self.table), node.value, object))
+            return self._as_labels(np.full(len(self.table), node.value, object))
         if node.op == "ifelse" and self.is_categorical(node):
             test, yes, no = self.numbers(node.arguments[0]), *map(self._texts, node.arguments[1:])
             texts = np.where(np.isnan(test), np.array(None), np.where(test != 0, yes, no))
-            return pd.Categorical(texts, natural_order(pd.unique(texts[pd.notna(texts)])))
+            return self._as_labels(texts)
         numbers = self.numbers(node)
-        finite = np.where(np.isfinite(numbers), numbers, np.nan)
-        return self.table.with_columns({"value": finite}).labels("value")
+        return self._as_labels(np.where(np.isfinite(numbers), numbers, np.nan))
+
+    def _as_labels(self, values: Any) -> pd.Categorical:
+        return self.table.with_columns({"value": values}).labels("value")
 
     def _numbers(self, node: Expression) -> Floats:
         op, arguments = node.op, node.arguments

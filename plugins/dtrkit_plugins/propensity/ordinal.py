@@ -34,8 +34,7 @@ class Ordinal(PropensityModel):
         cuts, linear = likelihood.split(parameters)
         edges = cuts.T[:, :, None] - linear
         by_rank = _between(edges[:-1], edges[1:])
-        by_arm: Floats = by_rank[np.argsort(likelihood.order)]
-        return np.moveaxis(by_arm, 0, -1)
+        return np.asarray(by_rank[np.argsort(likelihood.order)]).transpose(1, 2, 0)
 
     def scores(self, data: Assignment, parameters: Floats) -> Floats:
         likelihood = self._likelihood(data)
