@@ -1,6 +1,8 @@
 """Running independent tasks here, on other cores or on a Dask cluster, with the same answers."""
 
+import os
 import pickle
+import threading
 import time
 import warnings
 from collections import deque
@@ -83,7 +85,7 @@ def _on_cores(jobs: int, work: Callable[[Task], Answer], tasks: Sequence[Task]) 
 
     with parallel_config("loky", inner_max_num_threads=1):
         pool = Parallel(min(jobs, len(tasks)), return_as="generator", batch_size=1)
-    answers = pool(delayed(_run)(work, task) for task in tasks)
+    answers = pool(delayed(_run_for)(os.getpid(), work, task) for task in tasks)
     try:
         for answer in answers:  # noqa: UP028 (`yield from` would close it before `finally` can)
             yield answer
@@ -93,6 +95,25 @@ def _on_cores(jobs: int, work: Callable[[Task], Answer], tasks: Sequence[Task]) 
         # joblib warns of the tasks that an interruption or an error left undone.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             answers.close()
+
+
+def _run_for(caller: int, work: Callable[[Task], Answer], task: Task) -> Answer:
+    # With one core, joblib runs tasks in the caller itself. Windows reports no parent's end.
+    if os.name == "posix" and os.getpid() != caller:
+        _end_with(caller)
+    return _run(work, task)
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """joblib's processes would outlive a caller that was killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_cluster(

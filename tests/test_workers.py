@@ -198,6 +198,18 @@ def test_a_process_that_dies_is_reported():
         list(Workers(jobs=2).map(os._exit, [1, 1]))
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+def test_processes_end_with_a_caller_that_is_killed():
+    code = (
+        "import os, time, dtrkit.workers\n"
+        "for _ in dtrkit.workers.Workers(jobs=2).map(time.sleep, [2, 600, 600]):\n"
+        "    os.kill(os.getpid(), 9)"
+    )
+    # The pipes close only when the last process that inherited them has ended.
+    ended = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=120)
+    assert ended.returncode == -signal.SIGKILL
+
+
 def test_an_unreachable_scheduler(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.3)

@@ -11,19 +11,14 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
 from dtrkit.output import printable
+from dtrkit.report.charts.canvas import STYLE, Chart
+from dtrkit.report.colours import OKABE_ITO
 from dtrkit.simulation.tables import CellRuns
 
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-COLOURS = ("#0072B2", "#56B4E9", "#D55E00", "#E69F00", "#009E73", "#CC79A7", "#F0E442", "#999999")
+# In pairs of one hue, since the last axis of a grid often has two levels.
+COLOURS = tuple(OKABE_ITO[index] for index in (0, 4, 5, 1, 2, 3, 7))
 HATCHES = ("", "////", "....", "xxxx")
-STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "text.parse_math": False,  # a dollar in a label is a dollar
-}
+PAPER = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
 COLUMNS, DPI, MOST_PIXELS = 3, 110, 6000
 
 
@@ -110,7 +105,7 @@ def _layouts(cells: Sequence[CellRuns], key: Callable[[CellRuns], str]) -> list[
 
 def _figure(heights: list[float], cells: int) -> tuple[Figure, list[SubFigure]]:
     size = (max(10, 0.4 * cells), sum(heights))
-    figure = Figure(size, dpi=min(DPI, MOST_PIXELS / max(size)), layout="constrained")
+    figure = Chart(size, dpi=min(DPI, MOST_PIXELS / max(size)), layout="constrained")
     return figure, list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat)
 
 
@@ -154,15 +149,10 @@ def _bars(axes: Axes, layout: Layout) -> None:
         if fitted["scored"]:
             height = fitted["mean_outcome"] - worst
             bar = axes.bar(position, height, layout.width, bottom=worst, **_look(series))
-            axes.bar_label(
-                bar, [f"{fitted['agreement']:.1%}"], padding=-12, fontsize=7, bbox=_PAPER
-            )
+            axes.bar_label(bar, [f"{fitted['agreement']:.1%}"], padding=-12, fontsize=7, bbox=PAPER)
     for outcome in levels:
         axes.axhline(outcome, color="black", linestyle=":", linewidth=1)
     side = axes.secondary_yaxis("right")
     side.set_yticks(list(levels), ["\n".join(names) for names in levels.values()])
     axes.set_ylabel("mean outcome")
     layout.label(axes)
-
-
-_PAPER = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}

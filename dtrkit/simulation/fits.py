@@ -10,6 +10,8 @@ import pandas as pd
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.records import Records, read_records, subset_and_derive
 from dtrkit.analysis.run import Analysis, analyse
+from dtrkit.data.read import read_table
+from dtrkit.data.table import Table
 from dtrkit.engine.problem import Unidentified
 from dtrkit.errors import DtrkitError, FitError, Notice, PluginError, SpecError
 from dtrkit.formulas.encoder import Encoder
@@ -84,20 +86,29 @@ def run_block(seed: int, new_patients: int, block: Block) -> list[Attempt]:
     attempts = []
     for run in block.runs:
         data_seed, variance_seed = sampling.run_seeds(seed, dataset, run)
-        rows = sampling.draw(dataset, data_seed)
-        for index, cell in block.cells.items():
+        for index, cell, rows in _read(block, sampling.draw(dataset, data_seed)):
             attempts.append(_attempt(index, run, cell, rows, variance_seed, populations.get(index)))
     return attempts
 
 
-def _populations(block: Block, rows: pd.DataFrame) -> Iterator[tuple[int, Population]]:
+def _read(block: Block, frame: pd.DataFrame) -> Iterator[tuple[int, Cell, Table]]:
+    """Cells that read the data alike share a table, whose columns are then typed only once."""
+    tables: dict[str, Table] = {}
     for index, cell in block.cells.items():
-        outcomes = true_outcomes(cell.dataset, rows, cell.arms) if cell.benchmarks else None
+        options = cell.plan.spec.data
+        if (key := options.model_dump_json()) not in tables:
+            tables[key] = read_table(frame, options)
+        yield index, cell, tables[key]
+
+
+def _populations(block: Block, frame: pd.DataFrame) -> Iterator[tuple[int, Population]]:
+    for index, cell, rows in _read(block, frame):
+        outcomes = true_outcomes(cell.dataset, frame, cell.arms) if cell.benchmarks else None
         if outcomes is not None:
             yield index, Population.of(cell.plan, _records(cell.plan, rows), cell.encoder, outcomes)
 
 
-def _records(plan: Plan, rows: pd.DataFrame) -> Records:
+def _records(plan: Plan, rows: Table) -> Records:
     problems = Problems(plan.spec._source)
     records = read_records(plan.spec, plan.toolkit, rows, problems)
     problems.stop()
@@ -106,7 +117,7 @@ def _records(plan: Plan, rows: pd.DataFrame) -> Records:
 
 
 def _attempt(
-    index: int, run: int, cell: Cell, rows: pd.DataFrame, seed: int, population: Population | None
+    index: int, run: int, cell: Cell, rows: Table, seed: int, population: Population | None
 ) -> Attempt:
     def failed(reason: str, message: object) -> Attempt:
         return Attempt(index, run, failure=reason, messages={reason: str(message)})

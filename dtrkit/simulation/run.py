@@ -56,12 +56,11 @@ def _attempts(checked: Checked, workers: Workers, journal: Journal | None) -> li
             attempts += kept
         else:
             pending.append(block)
-    work, total = (
-        partial(run_block, study.seed, study.new_patients),
-        len(checked.cells) * study.runs,
-    )
-    with progress_bar("Fitting", total, shown=workers.progress) as advance:
-        advance(len(attempts))
+    work = partial(run_block, study.seed, study.new_patients)
+    left = len(checked.cells) * study.runs - len(attempts)
+    with progress_bar(
+        "Resuming" if attempts else "Fitting", left, shown=workers.progress
+    ) as advance:
         for block, done in zip(pending, workers.map(work, pending), strict=True):
             if journal is not None:
                 journal.keep(block, done)
