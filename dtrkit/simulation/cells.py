@@ -98,7 +98,7 @@ def _make_cell(
     assert dataset is not None
     rows = sampling.new_patients(dataset, study.seed, study.new_patients)
     analysis = analyse(*tabulate_draft(spec, rows, registry, own))
-    analysis.check_designs()
+    analysis.plain_fit()
     truth, notices = true_values(dataset, analysis)
     benchmarks = _benchmarks(dataset, analysis, rows)
     if np.isnan(truth).all() and not benchmarks:

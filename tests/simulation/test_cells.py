@@ -29,7 +29,9 @@ spec = "base.yaml"
 
 def check(source):
     study, problems = read_study(source)
-    return check_study(study.model_copy(update={"new_patients": 1000}), default_registry(), problems)
+    return check_study(
+        study.model_copy(update={"new_patients": 1000}), default_registry(), problems
+    )
 
 
 def refusal(source):
