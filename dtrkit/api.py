@@ -44,10 +44,12 @@ def fit(
 
 
 def check(spec: SpecLike, data: Any = None, *, plugins: Plugins = ()) -> Summary:
-    """Validate a spec against its data without fitting, and say what would be fitted."""
-    analysis = _analyse(spec, data, plugins)
-    analysis.check_designs()
-    _warn(analysis.notices())
+    """Validate a spec against its data, and say what would be fitted. It reports no estimates."""
+    with one_thread():
+        analysis = _analyse(spec, data, plugins)
+        # Only solving the equations shows that they have an answer. The variance, which is what
+        # can take long, is left out.
+        _warn(analysis.notices(analysis.plain_fit()))
     toolkit = analysis.plan.toolkit
     shared = [("Correlation", str(toolkit.correlation)), ("Variance", str(toolkit.variance))]
     facts = [Facts([*study_lines(analysis), *shared])]

@@ -6,13 +6,13 @@ import numpy as np
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.plan import Plan
-from dtrkit.analysis.records import absent_labels
 from dtrkit.analysis.rows import Rows
 from dtrkit.arrays import Floats
 from dtrkit.engine.problem import FollowUp
 from dtrkit.engine.regime import Stage
 from dtrkit.engine.weighting import weights_by_arm
 from dtrkit.errors import Notice
+from dtrkit.plugin.guard import calling
 from dtrkit.plugin.treatment import FittedDose
 from dtrkit.spec.models import decisions_of
 from dtrkit.wording import counted, listed
@@ -32,9 +32,7 @@ def design_cautions(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
     yield from _unused_keys(plan, design)
     yield from _range(design)
     yield from _late_censoring(plan, rows, design)
-    for formula in design.plan.formulas.values():
-        for factor in formula.factors:
-            yield from absent_labels(factor, design.table)
+    yield from _arms_as_numbers(plan, design)
     if (patients := len(design.arrays.seen_clusters)) < FEW_PATIENTS:
         yield Notice(
             "few_patients",
@@ -46,6 +44,14 @@ def design_cautions(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
 def fit_cautions(design: Design, stage: Stage) -> Iterator[Notice]:
     yield from _imbalance(design, stage)
     yield from _extreme_weights(design, stage)
+    with calling(correlation := design.arrays.correlation):
+        at_limit = correlation.is_estimated() and correlation.is_at_limit(stage.system.correlation)
+    if at_limit:
+        yield Notice(
+            "correlation_at_limit",
+            "The estimated correlation ran to its limit, where a patient's rows are taken to move "
+            "as one and the estimates can be far off. Give `rho`, or use `independence`.",
+        )
 
 
 def effective_size(weights: Floats) -> float:
@@ -115,6 +121,21 @@ def _unused_keys(plan: Plan, design: Design) -> Iterator[Notice]:
     if not arrays.treatment_model.uses_formula and design.plan.formulas["treatment"].factors:
         message = f"`propensity: {arrays.treatment_model.name}` does not use `models.treatment`."
         yield Notice("key_not_used", f"{message} Remove the formula, or the propensity.")
+
+
+def _arms_as_numbers(plan: Plan, design: Design) -> Iterator[Notice]:
+    arms = {each.treatment.column for each in plan.decisions if each.treatment.type == "arms"}
+    for key, model in design.models.items():
+        for factor in model.encoder.factors:
+            is_bare = factor.levels is None and factor.tree.op == "column"
+            name = factor.tree.value
+            if is_bare and name in arms and len(design.table.labels(name).categories) > 2:
+                yield Notice(
+                    "arms_as_numbers",
+                    f"`models.{key}` takes the arms of {name!r} as a number, with one slope. Write "
+                    f"C({factor.expression}) for an effect of each arm, or I({factor.expression}) "
+                    "if the slope is meant.",
+                )
 
 
 def _range(design: Design) -> Iterator[Notice]:

@@ -18,6 +18,12 @@ def check_compatibility(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
         _correlation(spec, toolkit, refuse)
     if toolkit.outcome is not None:
         _survival(spec, toolkit, refuse)
+        if toolkit.outcome.higher_is_better and spec.goal == "minimize":
+            refuse(
+                ("goal",),
+                f"A higher {toolkit.outcome.name!r} is always better, so minimizing it would seek "
+                "the most cost and harm. Remove `goal`; if less of a benefit is better, negate it.",
+            )
     variance = toolkit.variance
     if len(decisions) > 1 and variance is not None and not variance.several_decisions:
         refuse(

@@ -7,25 +7,17 @@ from typing import Any
 import numpy as np
 
 from dtrkit import limits
+from dtrkit.analysis.models import Model, make_models
 from dtrkit.analysis.outcomes import finite_numbers, refusal
 from dtrkit.analysis.plan import DecisionPlan, Plan, order_arms
 from dtrkit.analysis.rows import Rows
 from dtrkit.arrays import Bools, Floats, Ints, read_only
 from dtrkit.data.table import Table
-from dtrkit.engine.basis import Aliased, Basis, orthogonalize
-from dtrkit.engine.problem import CensoringModel, Decision, FollowUp
-from dtrkit.errors import DataError, FitError, SpecError
-from dtrkit.formulas.encoder import INTERCEPT, Encoder, encode
+from dtrkit.engine.problem import CensoringModel, Decision, FollowUp, SeenOutcomes
+from dtrkit.errors import DataError, SpecError
+from dtrkit.formulas.encoder import Encoder
 from dtrkit.plugin.treatment import Assignment
-from dtrkit.wording import counted, listed, quoted
-
-
-@dataclass(frozen=True)
-class Model:
-    """A formula on a decision's rows."""
-
-    encoder: Encoder
-    basis: Basis
+from dtrkit.wording import counted, quoted
 
 
 @dataclass(frozen=True)
@@ -68,11 +60,9 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
     table = rows.table if everyone else rows.table.take(chosen)
     with source.at(*decision.key, "treatment"):
         treatment, arms, dose_range = _treatment(decision, table)
-    models = _models(plan, decision, table)
+    models = make_models(source, decision, table, len(arms), int(seen.sum()))
     blips = (models["blip"].basis,) * (len(arms) - 1)
     blips = blips or (models["blip"].basis, models["blip_quadratic"].basis)
-    with source.at(*decision.key, "models"):
-        _check_size(models, blips, len(table), int(seen.sum()))
     with source.at(*decision.key, "propensity"):
         inputs = {name: finite_numbers(each, table) for name, each in decision.inputs.items()}
     censoring: CensoringModel | FollowUp | None = None
@@ -81,7 +71,7 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
         _check_horizon(censoring, seen, arms)
     elif not seen.all() and toolkit.censoring_model is not None:
         design = read_only(models["censoring"].basis.columns.T)
-        outcomes = Assignment(design, seen.astype(np.intp), ("not seen", "seen"))
+        outcomes = SeenOutcomes(design, seen.astype(np.intp), ("not seen", "seen"))
         censoring = CensoringModel(toolkit.censoring_model, outcomes)
     arrays = Decision(
         index=index,
@@ -173,60 +163,6 @@ def _treatment(
     arm = np.array([arms.index(each) for each in labels.categories], np.intp)[labels.codes]
     arm.flags.writeable = False
     return arm, arms, None
-
-
-def _models(plan: Plan, decision: DecisionPlan, table: Table) -> dict[str, Model]:
-    made: dict[str, Model] = {}
-    # The blip comes first, so that a fault that several formulas share is told of the main one.
-    for key in sorted(decision.formulas, key=lambda key: key != "blip"):
-        formula = decision.formulas[key]
-        same = (made[other] for other in made if decision.formulas[other] == formula)
-        with plan.spec._source.at(*decision.key, "models", key):
-            if (model := next(same, None)) is None:
-                encoder, matrix = encode(formula, table)
-                model = Model(encoder, _basis(encoder, matrix))
-            if key in ("treatment", "censoring") and not len(model.basis):
-                raise SpecError("The formula has no terms. Write 1 for an intercept alone.")
-        made[key] = model
-    return made
-
-
-def _basis(encoder: Encoder, matrix: Floats) -> Basis:
-    if len(matrix) > matrix.shape[1]:
-        raise FitError(
-            f"The formula has {len(matrix):,} columns, and there are only "
-            f"{counted(matrix.shape[1], 'row')}. Use fewer terms or categories."
-        )
-    try:
-        return orthogonalize(matrix)
-    except Aliased as aliased:
-        names = encoder.names
-        others = [names[other] for other in aliased.others]
-        fault = f"is a linear combination of {listed(others)}"
-        if others in ([], [INTERCEPT]):
-            fault = f"is {matrix[aliased.column, 0]:g} in every row analysed"
-        raise FitError(
-            f"The column {names[aliased.column]} {fault}, so its effect cannot be told apart. "
-            "Take its term out of the formula, or merge categories."
-        ) from None
-
-
-def _check_size(
-    models: Mapping[str, Model], blips: tuple[Basis, ...], rows: int, seen: int
-) -> None:
-    outcome = len(models["treatment_free"].basis) + sum(map(len, blips))
-    most = max(outcome, len(models["treatment"].basis) * len(blips))
-    if most > limits.COEFFICIENTS or most * rows > limits.DESIGN_CELLS:
-        raise SpecError(
-            f"Over all arms a model has {most:,} coefficients, on {rows:,} rows. The limits are "
-            f"{limits.COEFFICIENTS:,} coefficients and {limits.DESIGN_CELLS:,} cells. Use fewer "
-            "terms, categories or arms."
-        )
-    if outcome >= seen:
-        raise FitError(
-            f"The treatment-free model and the blips have {outcome:,} coefficients, and only "
-            f"{counted(seen, 'row')} have an outcome. Use fewer terms, categories or arms."
-        )
 
 
 def _duration(plan: Plan, decision: DecisionPlan, table: Table, seen: Bools) -> Floats | None:

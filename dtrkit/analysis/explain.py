@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dtrkit.analysis.design import Design, Model
+from dtrkit.analysis.design import Design
+from dtrkit.analysis.models import Model
 from dtrkit.arrays import Bools, Floats
 from dtrkit.engine import weighting
 from dtrkit.engine.basis import Aliased, orthogonalize
-from dtrkit.engine.problem import CensoringModel, Failure
+from dtrkit.engine.problem import CensoringModel, Failure, SeenOutcomes
 from dtrkit.plugin.treatment import Assignment, TreatmentModel
 from dtrkit.wording import counted, listed
 
@@ -60,14 +61,13 @@ def _separation(design: Design, key: str, model: TreatmentModel, data: Assignmen
     cell = next(_empty_cells(design, formula, data, np.ones(len(design.table), bool)), None)
     terms = _separating_terms(design, formula, model, data)
     if cell is not None and (not terms or any(cell[0] in term for term in terms)):
-        return (
-            cell[1]
-            .replace("arm 'not seen'", "the censored group")
-            .replace("arm 'seen'", "the uncensored group")
-        )
+        return cell[1].replace("arm 'seen' has no rows", "no outcome is seen in the rows")
     named = listed(terms) if terms else "the formula"
     verb = "together predict" if len(terms) > 1 else "predicts"
-    return f"{named} {verb} {what} perfectly for some rows"
+    leverage = (data.design**2).sum(axis=1) / len(data.design)
+    place = design.table.place(int(leverage.argmax()))
+    extreme = f", or has an extreme value at {place}" if leverage.max() > 0.999 else ""
+    return f"{named} {verb} {what} perfectly for some rows{extreme}"
 
 
 def _separating_terms(
@@ -90,14 +90,14 @@ def _separating_terms(
 
 
 def _singular(design: Design) -> str:
-    if (cause := unidentified(design)) is not None:
+    if (cause := _unidentified(design, _seen(design))) is not None:
         return cause
     arrays, rows = design.arrays, _seen(design)
     ones = np.ones((1, len(rows)))
     parameters = weighting.estimate(arrays.treatment_model, arrays.assignment, ones, None)[0]
     weights = weighting.weigh(replace(arrays, seen=None), parameters, None, ones).weights[0]
     weighted = rows & (weights > 1e-9 * weights.max())
-    if (left_out := int((rows & ~weighted).sum())) and (cause := unidentified(design, weighted)):
+    if (left_out := int((rows & ~weighted).sum())) and (cause := _unidentified(design, weighted)):
         return f"The weights leave out {left_out:,} of the rows; loosen them. Of the rest: {cause}"
     return (
         "The equations are too close to singular to solve. Use fewer terms, a dose with a wider "
@@ -105,9 +105,8 @@ def _singular(design: Design) -> str:
     )
 
 
-def unidentified(design: Design, rows: Bools | None = None) -> str | None:
-    """Why the outcome model cannot be fitted to the seen rows, or to `rows`, if it cannot."""
-    rows = _seen(design) if rows is None else rows
+def _unidentified(design: Design, rows: Bools) -> str | None:
+    """Why the outcome model cannot be fitted to these rows, if it cannot."""
     aliasing = _aliasing(design, rows)
     if aliasing is None:
         return None
@@ -170,6 +169,8 @@ def _empty_cells(
         cells = [
             f"arm {data.arms[arm]!r} has no rows with {factor.name} = {levels[level]}"
             for arm, level in np.argwhere(counts == 0)
+            # It does no harm that nobody in some group is censored.
+            if arm or not isinstance(data, SeenOutcomes)
         ]
         if cells:
             yield factor.name, listed(cells, 4)

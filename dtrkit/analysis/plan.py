@@ -1,6 +1,6 @@
 """A spec with its formulas parsed and every name in it checked against the data."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,7 +35,8 @@ class DecisionPlan:
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """What an eligible row needs, beside the outcome."""
-        inputs = (name for expression in self.inputs.values() for name in expression.columns)
+        others = filter(None, [*self.inputs.values(), self.duration])
+        inputs = (name for expression in others for name in expression.columns)
         return tuple(dict.fromkeys([self.treatment.column, *self.covariates, *inputs]))
 
 
@@ -47,6 +48,16 @@ class Plan:
     derived: Mapping[str, Expression]
     outcome: Mapping[str, Expression]
     decisions: tuple[DecisionPlan, ...]
+    policies: Mapping[str, Expression]
+
+    def expressions(self) -> Iterator[Expression]:
+        """All that are worked out on the analysis rows."""
+        yield from (*self.outcome.values(), *self.policies.values())
+        for decision in self.decisions:
+            yield from filter(
+                None, [*decision.inputs.values(), decision.eligible, decision.duration]
+            )
+            yield from (each for formula in decision.formulas.values() for each in formula.factors)
 
     @cached_property
     def outcome_columns(self) -> tuple[str, ...]:
@@ -62,13 +73,15 @@ def make_plan(spec: Spec, toolkit: Toolkit, records: Records | None, problems: P
             problems.add(("derive", name), f"The data has a column {name!r}. Choose a new name.")
         derived |= names.expressions({name: text}, "derive")
         names.known.append(name)
-    raw = () if records is None else records.raw.columns
+    raw = () if records is None else (*records.raw.columns, *records.baseline_columns)
     names.require(
         [name for name in spec.data.categorical if name not in raw], "data", "categorical"
     )
+    if spec.data.baseline is not None:
+        declared = [name for name in spec.data.baseline.categorical if name not in raw]
+        names.require(declared, "data", "baseline", "categorical")
     where = records.where if records else spec.data.where
     outcome = toolkit.outcome.inputs() if toolkit.outcome else {}
-    names.expressions(spec.policies, "policies")
     if spec.lag_test and spec.lag_test.previous:
         names.require([spec.lag_test.previous], "lag_test", "previous")
     return Plan(
@@ -76,6 +89,7 @@ def make_plan(spec: Spec, toolkit: Toolkit, records: Records | None, problems: P
         toolkit,
         where=names.expressions({"where": where}, "data").get("where"),
         derived=derived,
+        policies=names.expressions(spec.policies, "policies"),
         outcome=names.expressions(outcome, "outcome"),
         decisions=tuple(
             _decision(key, decision, model.inputs() if model else {}, names)

@@ -13,7 +13,7 @@ from dtrkit.analysis.toolkit import Toolkit
 from dtrkit.data.read import read_table
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, Notice, SpecError
-from dtrkit.formulas.derived import add_derived, needed_by
+from dtrkit.formulas.derived import add_derived, ancestry, needed_by
 from dtrkit.formulas.evaluate import checked_numbers
 from dtrkit.formulas.expression import Expression, parse_expression
 from dtrkit.labels import find_label
@@ -40,6 +40,10 @@ class Records:
     """For each column of `data.where`, the rows left out because it was missing."""
     n_unknown: int = 0
 
+    @property
+    def baseline_columns(self) -> tuple[str, ...]:
+        return () if self.baseline is None else self.baseline.columns
+
 
 def read_records(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) -> Records | None:
     """The table after `prepare`, or None with the reason among the problems."""
@@ -61,7 +65,9 @@ def read_records(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) ->
     if options.baseline is not None and options.id is not None:
         with problems.at("data", "baseline"):
             path = locate(spec, options.baseline.path)
-            baseline = read_table(path, options.baseline)
+            codes = options.missing_by_column | options.baseline.missing_by_column
+            reading = options.baseline.model_copy(update={"missing_by_column": codes})
+            baseline = read_table(path, reading)
             table, files = records.table.join(baseline, options.id), (*records.files, path)
             records = replace(records, table=table, files=files, baseline=baseline)
     if toolkit.preparer is not None and len(problems.found) == count:
@@ -85,6 +91,7 @@ def subset_and_derive(
             with source.at("derive", name):
                 table = add_derived(table, name, derived[name])
         with source.at("data", "where"):
+            notices += table.notices(sorted(ancestry(where.columns, derived)))
             notices += absent_labels(where, table)
             kept, undecided = _test(where, table)
         unknown = {name: int((table.missing(name) & undecided).sum()) for name in where.columns}
@@ -158,7 +165,7 @@ def _subset_records(records: Records) -> Records:
             f"values, such as {table.place(int(undecided.argmax()))}. Say what to do with them, "
             f"as in `is_missing({where.columns[0] if where.columns else 'x'}) or {where.text}`."
         )
-    notices = (*records.notices, *absent_labels(where, table))
+    notices = (*records.notices, *table.notices(where.columns), *absent_labels(where, table))
     return replace(records, table=table.take(kept), where=None, notices=notices)
 
 

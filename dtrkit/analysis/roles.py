@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dtrkit.analysis.compatibility import Refuse
 from dtrkit.analysis.plan import DecisionPlan, Plan
 from dtrkit.formulas.derived import ancestry
+from dtrkit.formulas.expression import Expression
 from dtrkit.formulas.formula import Formula
 from dtrkit.wording import quoted
 
@@ -12,7 +13,12 @@ from dtrkit.wording import quoted
 def check_roles(plan: Plan, known_at: Mapping[str, int], refuse: Refuse) -> None:
     for index, decision in enumerate(plan.decisions):
         unknown = _not_yet_known(plan, index, known_at)
-        outcome = _outcome_among_covariates(plan, decision)
+        outcome = _outcome_among(plan, decision.covariates)
+        if decision.eligible is not None:
+            columns = _values_used(decision.eligible)
+            used = ancestry(columns, plan.derived)
+            for message in _foresight(used, unknown, _outcome_among(plan, columns)):
+                refuse((*decision.key, "eligible"), message)
         for model, formula in decision.formulas.items():
             key = (*decision.key, "models", model)
             used = ancestry(formula.columns, plan.derived)
@@ -30,18 +36,13 @@ def _misuses(
     outcome: set[str],
 ) -> Iterator[str]:
     treatment = decision.treatment.column
-    if treatment in used and model != "censoring":
+    sources = ancestry([treatment], plan.derived) - plan.derived.keys()
+    if (treatment in used or (sources and sources <= used)) and model != "censoring":
         yield (
-            f"This uses the treatment {treatment!r}. Take it out: dtrkit itself multiplies the "
-            "blip by the treatment, and no model may hold it."
+            f"This uses the treatment {treatment!r}, or what it is derived from. Take it out: "
+            "dtrkit itself multiplies the blip by the treatment, and no model may hold it."
         )
-    if leaked := sorted(used & outcome):
-        yield (
-            f"The outcome cannot be a covariate, and this uses {quoted(leaked)}, from which the "
-            "outcome follows. Keep only what is known before the treatment."
-        )
-    for name in sorted(used & unknown.keys()):
-        yield f"{name!r} is {unknown[name]}, so it is not known at this decision. Take it out."
+    yield from _foresight(used, unknown, outcome)
     if formula.left is not None:
         explained = {treatment} if model == "treatment" else set(plan.outcome_columns)
         if plan.outcome and not set(formula.left.columns) <= explained:
@@ -51,8 +52,25 @@ def _misuses(
             )
     if any(factor.uses("is_missing") for factor in formula.factors):
         yield "Incomplete rows are dropped before a formula sees them. Use is_missing in `derive`."
-    if model == "blip" and not formula.terms:
-        yield "The blip has no terms. Write 1 for an effect that is the same for everyone."
+    if model in ("blip", "treatment", "censoring") and not formula.terms:
+        yield "The formula has no terms. Write 1 for an intercept alone."
+
+
+def _foresight(used: set[str], unknown: Mapping[str, str], outcome: set[str]) -> Iterator[str]:
+    if leaked := sorted(used & outcome):
+        yield (
+            f"The outcome cannot be a covariate, and this uses {quoted(leaked)}, from which the "
+            "outcome follows. Keep only what is known before the treatment."
+        )
+    for name in sorted(used & unknown.keys()):
+        yield f"{name!r} is {unknown[name]}, so it is not known at this decision. Take it out."
+
+
+def _values_used(expression: Expression) -> tuple[str, ...]:
+    """Its columns, but for those of which it asks only whether they were recorded."""
+    if expression.op in ("column", "is_missing"):
+        return expression.columns if expression.op == "column" else ()
+    return tuple(name for each in expression.arguments for name in _values_used(each))
 
 
 def _not_yet_known(plan: Plan, index: int, known_at: Mapping[str, int]) -> dict[str, str]:
@@ -69,19 +87,19 @@ def _not_yet_known(plan: Plan, index: int, known_at: Mapping[str, int]) -> dict[
     return unknown
 
 
-def _outcome_among_covariates(plan: Plan, decision: DecisionPlan) -> set[str]:
+def _outcome_among(plan: Plan, columns: tuple[str, ...]) -> set[str]:
     """The outcome's columns, if the covariates hold them all.
 
     Part of an outcome may be a covariate: a baseline value, when the outcome is a change from it.
     """
-    covariates = ancestry(decision.covariates, plan.derived)
+    covariates = ancestry(columns, plan.derived)
     treatments = {each.treatment.column for each in plan.decisions}
     groups = [plan.outcome_columns]
     if plan.outcome and plan.toolkit.outcome.inputs_follow_treatment:
         groups = [expression.columns for expression in plan.outcome.values()]
     leaked: set[str] = set()
-    for columns in groups:
-        sources = ancestry(columns, plan.derived) - plan.derived.keys()
+    for group in groups:
+        sources = ancestry(group, plan.derived) - plan.derived.keys()
         if sources <= covariates and not sources <= treatments:
             leaked |= sources - treatments
     return leaked

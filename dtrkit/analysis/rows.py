@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dtrkit.analysis.eligibility import eligibility
 from dtrkit.analysis.outcomes import Outcomes, build_outcomes
 from dtrkit.analysis.plan import Plan
-from dtrkit.analysis.records import Records, absent_labels, condition
+from dtrkit.analysis.records import Records
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, Notice
@@ -34,9 +35,11 @@ class Rows:
 
 def choose_rows(plan: Plan, records: Records) -> Rows:
     table, id = records.table, plan.spec.data.id
-    gaps = _Gaps(table)
-    unseen = _unseen(plan, table)
-    eligible, notices = _eligibility(plan, table, unseen, gaps)
+    gaps, found = _Gaps(table), eligibility(plan, table)
+    eligible, unseen, notices = found.eligible, found.unseen, list(found.notices)
+    for decision, facing, undecided in zip(plan.decisions, eligible, found.undecided, strict=True):
+        gaps.note(decision.eligible.columns if decision.eligible else (), undecided)
+        gaps.note(decision.columns, facing)
     wanted = np.logical_or.reduce(eligible) | gaps.rows
     gaps.note(plan.outcome_columns, wanted & ~unseen)
     timed = records.time if plan.toolkit.correlation.time != "unused" else None
@@ -73,39 +76,6 @@ class _Gaps:
             if (lacking := self.table.missing(name) & among).any():
                 self.by_column[name] = lacking | self.by_column.get(name, False)
                 self.rows |= lacking
-
-
-def _unseen(plan: Plan, table: Table) -> Bools:
-    """The rows whose missing outcome is dropout, for a censoring model to weight."""
-    unseen = np.zeros(len(table), bool)
-    if any("censoring" in each.formulas for each in plan.decisions):
-        for name in () if plan.toolkit.outcome.is_survival_time else plan.outcome_columns:
-            unseen |= table.missing(name)
-    return unseen
-
-
-def _eligibility(
-    plan: Plan, table: Table, unseen: Bools, gaps: _Gaps
-) -> tuple[list[Bools], list[Notice]]:
-    eligible, notices = [], []
-    present = np.ones(len(table), bool)
-    for index, decision in enumerate(plan.decisions):
-        truth = np.ones(len(table))
-        if decision.eligible is not None:
-            with plan.spec._source.at(*decision.key, "eligible"):
-                truth = condition(decision.eligible, table)
-                notices += absent_labels(decision.eligible, table)
-        if index:
-            # With no outcome and no treatment here, a patient has dropped out before this decision.
-            present &= ~(unseen & (truth != 0) & table.missing(decision.treatment.column))
-        if decision.eligible is not None:
-            gaps.note(decision.eligible.columns, present & np.isnan(truth))
-        eligible.append(present & (truth == 1))
-        gaps.note(decision.columns, eligible[-1])
-    if plan.toolkit.outcome.is_survival_time:
-        for decision, rows in zip(plan.decisions, eligible, strict=True):
-            gaps.note(decision.duration.columns if decision.duration else (), rows)
-    return eligible, notices
 
 
 def _dropped(
@@ -148,7 +118,7 @@ def _order(
         places = np.flatnonzero(kept)
         return places, Clusters(np.arange(len(places)), np.ones(len(places))), None
     patient = table.ids(id)
-    rank = np.arange(len(table)) if time is None else _time_ranks(table, time, timed)
+    rank = np.arange(len(table)) if time is None else time_ranks(table, time, timed)
     key = patient * (rank.max() + 2) + rank + 1
     order = np.arange(len(key)) if (np.diff(key) >= 0).all() else np.argsort(key, kind="stable")
     if time is not None and timed:
@@ -163,7 +133,8 @@ def _order(
     return places, Clusters(numbers, times), int(repeats[0]) if len(repeats) else None
 
 
-def _time_ranks(table: Table, time: str, timed: bool) -> Ints:
+def time_ranks(table: Table, time: str, timed: bool) -> Ints:
+    """Each row's place among the distinct times. Labels such as V1 do, unless gaps matter."""
     if not timed and not table.is_date(time):
         return table.ids(time)
     return table.with_columns({time: table.days(time)}).ids(time)

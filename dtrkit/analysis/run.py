@@ -11,9 +11,9 @@ import numpy as np
 from dtrkit.analysis.cautions import design_cautions, fit_cautions
 from dtrkit.analysis.compatibility import check_compatibility
 from dtrkit.analysis.design import Design, make_design
-from dtrkit.analysis.explain import explain, unidentified
+from dtrkit.analysis.explain import explain
 from dtrkit.analysis.plan import Plan, make_plan
-from dtrkit.analysis.records import Records, read_records, subset_and_derive
+from dtrkit.analysis.records import Records, absent_labels, read_records, subset_and_derive
 from dtrkit.analysis.roles import check_roles
 from dtrkit.analysis.rows import Rows, choose_rows
 from dtrkit.analysis.toolkit import choose_plugins
@@ -21,6 +21,7 @@ from dtrkit.arrays import Floats
 from dtrkit.engine.fit import Fit
 from dtrkit.engine.problem import Problem, Unidentified
 from dtrkit.errors import DataError, FitError, Notice
+from dtrkit.formulas.derived import ancestry
 from dtrkit.plugin.registry import Registry
 from dtrkit.spec.load import SpecLike, draft
 from dtrkit.spec.models import Spec
@@ -51,12 +52,9 @@ class Analysis:
     def input_files(self) -> list[Path]:
         return [*filter(None, [self.plan.spec._source.file]), *self.records.files]
 
-    def check_designs(self) -> None:
-        """Refuse, without fitting, what the designs alone show to have no answer."""
-        for design in self.designs:
-            with self.plan.spec._source.at(*design.plan.key, "models"):
-                if (cause := unidentified(design)) is not None:
-                    raise FitError(cause)
+    def plain_fit(self) -> Fit:
+        """The fit to the headline outcome alone, with no variance."""
+        return self.fit(self.rows.outcomes.values[None], Workers())
 
     def fit(self, outcome: Floats, workers: Workers) -> Fit:
         """Solve the equations for `outcome`, which is (components, rows)."""
@@ -72,19 +70,27 @@ class Analysis:
         except Unidentified as failed:
             design = self.designs[failed.decision]
             key, message = explain(design, failed.failure)
+            # One misspelt label is an arm or a category of one row, and a likely cause.
+            slips = (each for each in self._data_notices() if each.code == "similar_labels")
+            message += "".join(f" Note: {slip.message}" for slip in slips)
             raise FitError(self.plan.spec._source.say((*design.plan.key, *key), message)) from None
 
-    def notices(self, fit: Fit | None = None) -> list[Notice]:
-        """What the data and the designs give cause for, and the fit if there is one."""
-        plan, table = self.plan, self.rows.table
-        used = [plan.spec.data.id, *plan.outcome_columns]
-        used += [name for decision in plan.decisions for name in decision.columns]
-        notices = [*self.records.notices, *table.notices(filter(None, used)), *self.rows.notices]
+    def notices(self, fit: Fit) -> list[Notice]:
+        """What the data, the designs and the fit give cause for."""
+        plan, notices = self.plan, self._data_notices()
         for design in self.designs:
             notices += self.about(design, design_cautions(plan, self.rows, design))
-            if fit is not None:
-                notices += self.about(design, fit_cautions(design, fit.stages[design.arrays.index]))
+            notices += self.about(design, fit_cautions(design, fit.stages[design.arrays.index]))
         return list(dict.fromkeys(notices))
+
+    def _data_notices(self) -> list[Notice]:
+        plan, table = self.plan, self.rows.table
+        named = [name for each in plan.expressions() for name in each.columns]
+        named += [decision.treatment.column for decision in plan.decisions]
+        used = ancestry([*named, *filter(None, [plan.spec.data.id])], plan.derived)
+        notices = [*self.records.notices, *table.notices(n for n in table.columns if n in used)]
+        notices += [notice for each in plan.expressions() for notice in absent_labels(each, table)]
+        return [*notices, *self.rows.notices]
 
     def about(self, design: Design, notices: Iterable[Notice]) -> list[Notice]:
         """Say which decision the notices concern, where there are several."""

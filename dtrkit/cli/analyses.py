@@ -52,7 +52,7 @@ def fit(
 
 
 def check(spec: options.Spec, data: options.Data = None, plugin: options.Plugin = None) -> None:
-    """Validate a spec against its data without fitting."""
+    """Validate a spec against its data, and say what would be fitted."""
     print(dtrkit.check(spec, data, plugins=plugin or ()))
 
 

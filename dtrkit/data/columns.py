@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.dates import are_compact_dates
 from dtrkit.errors import Notice
-from dtrkit.labels import EXACT_INTEGERS, label
+from dtrkit.labels import EXACT_INTEGERS, as_number, label
 
 DATE_AS_NUMBER = "is a date. Make it a number with days({name}), in a formula or under derive."
 ROUNDED_ID = "is too long for a number, so ids may have run together. Store the ids as text."
@@ -173,6 +173,16 @@ class LabelledColumn(NumberColumn):
     def numbers(self) -> Floats:
         if not self.complete:
             self._refuse_labelled()
+        # R exports the factor levels 0 and 1 as the codes 1 and 2, and either could be meant.
+        for code, text in self.names.items():
+            if as_number(text) is not None and float(text) != code:
+                refuse(
+                    (self.values == code) & ~self.missing,
+                    f"has the code {label(code)} and the label {text!r}, so which number is meant "
+                    f"is not clear. Compare with a label in quotes ({{name}} == '{text}'), or set "
+                    "data.value_labels: false for the codes.",
+                    count=False,
+                )
         return super().numbers()
 
     def is_categorical(self) -> bool:

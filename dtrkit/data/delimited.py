@@ -35,6 +35,7 @@ DELIMITERS = "\t;|,"  # on a tie the comma loses, as it may be a decimal mark
 
 _BATCH_CELLS = 2**16
 _SEP_LINE = re.compile(r'"?sep=([^"\r\n])"?[^\w\n]*\n', re.IGNORECASE)
+_QUOTED_CELL = re.compile(r'(?<![^\t;|,\n])"(?:[^"]|"")*+"(?![^\t;|,\n])')  # may span lines
 _END = "\0"  # a last line, which no text holds, that only an open quote can swallow
 
 Row = tuple[int, list[str]]
@@ -80,7 +81,8 @@ def _prepared(text: str, stated: str | None) -> tuple[str, str]:
 
 def _likely_delimiter(text: str) -> str:
     """The one that cuts the most lines into the same number of cells."""
-    lines = [line for line in text[: 2**20].split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS] if line.strip()]
+    sample = _QUOTED_CELL.sub("x", text[: 2**18])
+    lines = [line for line in sample.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS] if line.strip()]
     unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines]
 
     def agreement(widths: Iterable[int]) -> int:

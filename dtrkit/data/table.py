@@ -137,8 +137,13 @@ class Table:
         """Add the columns of `other`, which has one row for each id in the column `on`."""
         rows, notices = match_rows(self, other, on)
         added = {name: slot for name, slot in other._slots.items() if name not in self._slots}
+        merged = {
+            "categorical": self.options.categorical + other.options.categorical,
+            "missing_by_column": other.options.missing_by_column | self.options.missing_by_column,
+        }
         return replace(
             self,
+            options=self.options.model_copy(update=merged),
             _slots=self._slots | take_slots(added, rows, {}),
             _notices=(*self._notices, *other._notices, *notices),
         )

@@ -51,6 +51,11 @@ class Fit:
         return self.problem.patients
 
     @property
+    def contributing(self) -> int:
+        stage = self._only.stage
+        return int(np.count_nonzero(stage.decision.clusters.sum(stage.weighting.weights[0])))
+
+    @property
     def scores(self) -> Floats:
         return read_only(self._only.scores.reshape(self.patients, -1))
 

@@ -40,12 +40,23 @@ class Unidentified(Exception):
         self.decision, self.failure = decision, failure
 
 
+class SeenOutcomes(Assignment):
+    """Whether each outcome was seen, as an assignment to the arms "not seen" and "seen"."""
+
+    @cached_property
+    def indicators(self) -> Floats:
+        # Where nobody in some group drops out, P(seen) is 1: harmless, but at infinite log-odds.
+        # Counting each seen row as a billionth unseen keeps them finite, and changes no result.
+        seen = self.treatment * (1 - 1e-9)
+        return np.stack([1 - seen, seen])
+
+
 @dataclass(frozen=True, eq=False)
 class CensoringModel:
-    """A logistic model for the outcome being seen, which is arm 1 of `assignment`."""
+    """A logistic model for the outcome being seen."""
 
     model: PropensityModel
-    assignment: Assignment
+    assignment: SeenOutcomes
 
 
 @dataclass(frozen=True, eq=False)

@@ -118,23 +118,24 @@ class Encoder(_Saved):
         return matrix
 
 
-def encode(formula: Formula, table: Table) -> tuple[Encoder, Floats]:
-    """Learn the formula's levels and transforms from complete rows, and give their matrix."""
+def learn(formula: Formula, table: Table) -> Encoder:
+    """The formula's levels, transforms and columns, from complete rows. No matrix is made yet."""
     factors = tuple(_learn(expression, table) for expression in formula.factors)
-    values = [factor.values(table) for factor in factors]
-    for factor, value in zip(factors, values, strict=True):
-        refuse_undefined(factor.tree, table, ~np.isfinite(value.sum(axis=0)))
-    encoder = lay_out(formula, factors, [len(value) for value in values])
-    if len(encoder.columns) * len(table) > limits.DESIGN_CELLS:
-        raise SpecError(
-            f"{len(encoder.columns):,} columns of {len(table):,} rows are more than the limit of "
-            f"{limits.DESIGN_CELLS:,} cells. Use fewer terms or categories."
-        )
+    sample = table.take([0]) if any(factor.tree.op in BASES for factor in factors) else table
+    widths = [len(factor.values(sample)) if factor.tree.op in BASES else 1 for factor in factors]
+    return lay_out(formula, factors, widths)
+
+
+def fitted_matrix(encoder: Encoder, table: Table) -> Floats:
+    """The matrix of the rows that are fitted, every one of which must be defined."""
+    values = [factor.values(table) for factor in encoder.factors]
+    for factor, value in zip(encoder.factors, values, strict=True):
+        refuse_undefined(factor.tree, table, np.logical_or.reduce(~np.isfinite(value)))
     matrix = encoder.multiply(values, len(table))
     if matrix.size and not max(matrix.max(), -matrix.min()) < 1e100:
         name = encoder.names[int(np.nan_to_num(np.abs(matrix), nan=np.inf).max(axis=1).argmax())]
         raise DataError(f"{name} has values too large to compute with. Rescale it.")
-    return encoder, matrix
+    return matrix
 
 
 def lay_out(formula: Formula, factors: tuple[Factor, ...], widths: list[int]) -> Encoder:

@@ -82,7 +82,7 @@ class Evaluator:
         if op == "number":
             return np.full(len(self.table), node.value)
         if op == "days":
-            return self.table.days(arguments[0].value)
+            return self._days(arguments[0].value)
         if op == "is_missing":
             return self.table.missing(arguments[0].value).astype(np.float64)
         if op == "ifelse":
@@ -117,6 +117,16 @@ class Evaluator:
             raise SpecError(f"{node.text} must stand alone as a term, not inside an expression.")
         result = operation(*values, **dict(node.options))
         return np.where(_any_missing(values), np.nan, result)
+
+    def _days(self, name: str) -> Floats:
+        # A spreadsheet's serial numbers count from 1900, and would pass for days since 1970.
+        days = self.table.days(name)
+        if not self.table.is_date(name) and not np.isnan(days).all():
+            raise DataError(
+                f"{name!r} holds numbers, not dates. If they are a spreadsheet's dates, format "
+                "them as dates there; if they are days already, leave days() out."
+            )
+        return days
 
     def _choose(self, test: Expression, yes: Expression, no: Expression) -> Floats:
         condition, chosen = self._numbers(test), np.full(len(self.table), np.nan)

@@ -11,6 +11,7 @@ from typing import Any
 from dtrkit import limits
 from dtrkit.errors import SpecError
 from dtrkit.formulas.functions import (
+    ADVICE,
     BASES,
     CATEGORIES,
     FUNCTIONS,
@@ -32,6 +33,7 @@ _OPERATORS: dict[type[ast.AST], str] = {
     **{ast.FloorDiv: "//", ast.And: "and", ast.Or: "or", ast.Not: "not", ast.USub: "negative"},
     **{ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="},
 }
+_TOO_DEEP = f"This is nested over {limits.EXPRESSION_DEPTH} deep. Build it in steps with `derive`."
 _PLACEHOLDER = re.compile(r"\b_(\d+)_\b")
 
 
@@ -91,8 +93,12 @@ def parse_factor(tokens: tuple[Token, ...]) -> Expression:
     source, words = _python(tokens)
     try:
         tree = ast.parse(source, mode="eval").body
-    except (SyntaxError, RecursionError, MemoryError):
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        if not isinstance(error, SyntaxError) or "nested" in error.msg:
+            raise SpecError(_TOO_DEEP) from None
         hint = "Check its brackets and operators."
+        if any(token.is_symbol(":") for token in tokens):
+            hint = "In place of a range such as 0:2, list the values: c(0, 1, 2)."
         if any(token.is_symbol("=") for token in tokens):
             hint = "To compare, write == and not =."
         shown = " ".join(token.text for token in tokens)[:200]
@@ -122,11 +128,11 @@ def _number(text: str) -> str:
 
 
 def _check_depth(tree: ast.AST) -> None:
-    level, limit = [tree], limits.EXPRESSION_DEPTH
-    for _ in range(limit):
+    level = [tree]
+    for _ in range(limits.EXPRESSION_DEPTH):
         if not (level := [child for node in level for child in ast.iter_child_nodes(node)]):
             return
-    raise SpecError(f"This is nested more than {limit} deep. Build it in steps with `derive`.")
+    raise SpecError(_TOO_DEEP)
 
 
 @dataclass(frozen=True)
@@ -183,10 +189,9 @@ class _Builder:
         name = written.removeprefix("np.")
         name = SYNONYMS.get(name, name)
         if name not in FUNCTIONS:
-            raise SpecError(
-                f"{written}() is not an allowed function.{did_you_mean(written, FUNCTIONS)} "
-                f"The functions are {listed(sorted(FUNCTIONS, key=str.lower), 50)}."
-            )
+            known = f"The functions are {listed(sorted(FUNCTIONS, key=str.lower), 50)}."
+            advice = ADVICE.get(written) or f"{did_you_mean(written, FUNCTIONS)} {known}".lstrip()
+            raise SpecError(f"{written}() is not an allowed function. {advice}")
         function = FUNCTIONS[name]
         names = [*function.arguments, *function.options]
         given = dict(zip(names, node.args, strict=False))

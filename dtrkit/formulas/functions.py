@@ -76,6 +76,18 @@ SYNONYMS = {
     "where": "ifelse",
 }
 
+# What to do in place of functions that R's users reach for.
+ADVICE = {
+    "Surv": "Write `outcome: {name: survival, time: ..., event: ...}`.",
+    "rcs": "For a restricted cubic spline, use ns(x, df=2).",
+    "c": "To test for several values, write x %in% c(1, 2).",
+    "cut": "Make the groups with ifelse() in `derive`.",
+    "min": "For each row's smaller value, use pmin(x, y).",
+    "max": "For each row's larger value, use pmax(x, y).",
+    "mean": "To take the mean away, use center(x) in a formula.",
+    "offset": "Subtract it in the outcome: `outcome: y - x`.",
+}
+
 # What each option takes, in words and as a test.
 _Test = Callable[[Any], bool]
 

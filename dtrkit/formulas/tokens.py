@@ -10,7 +10,7 @@ from dtrkit.errors import SpecError
 
 _NAME = r"(?:[^\W\d]|\.(?=[^\W\d]))[\w.]*"
 _TOKEN = re.compile(
-    rf"""(?P<space>\s+)
+    rf"""(?P<space>\s+|(?:splines|stats|base)::)
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
     | (?P<name>{_NAME})
     | `(?P<quoted>[^`]+)`
@@ -69,4 +69,6 @@ def _unexpected(character: str) -> str:
         return f"The quotation mark {character} is not closed, or encloses no name."
     if character in "‘’“”":
         return f"{character} is a typographic quotation mark. Use ' or \" instead."
+    if character in "–—−":
+        return f"{character} is a typographic dash. For a minus, use - instead."
     return f"{character!r} has no meaning here. If it is part of a name, put the name in backticks."

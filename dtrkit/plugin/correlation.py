@@ -51,6 +51,10 @@ class Correlation(Plugin):
             solved[:, rows] = block.transpose(2, 0, 1)
         return solved
 
+    def is_at_limit(self, parameters: Floats) -> bool:
+        """Whether an estimate had to be held back from a singular R, which the fit warns of."""
+        return False
+
     def describe(self, parameters: Floats, schedule: Floats) -> Mapping[str, float]:
         """The parameters as the summary reports them."""
         if len(parameters) == 1:

@@ -40,6 +40,8 @@ class OutcomeBuilder(Plugin):
 
     is_survival_time: ClassVar[bool] = False
     """True for a time whose logarithm is modelled. Decisions' `duration`s may then supply it."""
+    higher_is_better: ClassVar[bool] = False
+    """True if its form settles the direction, so that `goal: minimize` is refused."""
     inputs_follow_treatment: ClassVar[bool] = False
     """True if no input is a baseline value, so that a model which uses any of them is refused."""
 

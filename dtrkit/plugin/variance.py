@@ -51,6 +51,10 @@ class Equations(Protocol):
         """The number of clusters."""
 
     @property
+    def contributing(self) -> int:
+        """The number of them with an outcome and a weight above 0."""
+
+    @property
     def scores(self) -> Floats:
         """(patients, θ): U_i."""
 

@@ -9,9 +9,11 @@ from dtrkit.errors import DtrkitError, Notice
 WHOLE, NOTHING = None, ""
 _KNOWN: dict[str, tuple[str, str | None]] = {
     "arm_dropped": ("An arm was lost to missing values", WHOLE),
+    "arms_as_numbers": ("A model takes the arms as a number", WHOLE),
     "beyond_bound": ("Some recommendations cannot be right", WHOLE),
     "blip_not_in_treatment_free": ("The estimates are not doubly robust", WHOLE),
     "bootstrap_failures": ("The intervals may be too narrow", WHOLE),
+    "correlation_at_limit": ("The working correlation could not be estimated", WHOLE),
     "correlation_needs_no_feedback": ("The working correlation may bias the estimates", WHOLE),
     "decision_visits_missed": ("Some scheduled visits were missed", " ("),
     "dose_range_extrapolates": ("The rule may recommend doses that nobody received", WHOLE),
@@ -23,6 +25,7 @@ _KNOWN: dict[str, tuple[str, str | None]] = {
     "few_patients": ("There are few patients", WHOLE),
     "folds_failed": ("The value leaves out some patients", WHOLE),
     "ids_not_found": ("Some patients have no baseline record", " ("),
+    "ineligible_without_outcome": ("Patients who skipped a decision have no outcome", WHOLE),
     "key_not_used": ("Part of the spec had no effect", WHOLE),
     "label_looks_missing": ("A category may stand for missing values", WHOLE),
     "label_not_found": ("A condition matches nobody", " equal to "),

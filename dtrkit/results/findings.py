@@ -163,9 +163,7 @@ class Findings(Coefficients):
     def _plain_fit(self) -> Fit:
         """The fit to the headline outcome alone."""
         fit = self._solved.fit
-        if len(fit.problem.outcome) == 1:
-            return fit
-        return self._analysis.fit(self._analysis.rows.outcomes.values[None], fit.workers)
+        return fit if len(fit.problem.outcome) == 1 else self._analysis.plain_fit()
 
     @cached_property
     def _knots(self) -> tuple[list[float], list[Estimate]]:

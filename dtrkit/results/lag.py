@@ -13,6 +13,7 @@ import pandas as pd
 
 from dtrkit.analysis.compatibility import lag_test_refusal
 from dtrkit.analysis.design import Design
+from dtrkit.analysis.rows import time_ranks
 from dtrkit.analysis.run import Analysis, analyse
 from dtrkit.arrays import Floats
 from dtrkit.errors import DataError, DtrkitError, FitError
@@ -63,9 +64,9 @@ def lag_test(analysis: Analysis, solve: Callable[[Analysis, Floats], Solved]) ->
     plan, records, design = analysis.plan, analysis.records, analysis.designs[0]
     if refusal := lag_test_refusal(plan.spec):
         raise DtrkitError(refusal)
-    previous, coding = _coded(analysis, design, _previous(analysis, design))
+    previous, coding = _coded(analysis, design, previous_treatment(analysis, design))
     formulas = dict(design.plan.formulas)
-    for key in ("treatment_free", "blip"):
+    for key in ("treatment", "treatment_free", "blip"):
         formulas[key] = parse_formula(f"{formulas[key].text} + `{PREVIOUS}`")
     try:
         lagged = analyse(
@@ -100,7 +101,7 @@ def _lags(encoder: Encoder) -> list[bool]:
     ]
 
 
-def _previous(analysis: Analysis, design: Design) -> Any:
+def previous_treatment(analysis: Analysis, design: Design) -> Any:
     """Each record's previous treatment: from its column, or else from the patient's last row."""
     spec, table, time = analysis.plan.spec, analysis.records.table, analysis.records.time
     treatment = design.plan.treatment.column
@@ -112,8 +113,8 @@ def _previous(analysis: Analysis, design: Design) -> Any:
     if named in table:
         return read(named)
     patient = table.ids(spec.data.id or "")
-    when = np.arange(len(table)) if time is None else table.days(time)
-    placed = np.flatnonzero((patient >= 0) & ~np.isnan(when))
+    when = np.arange(len(table)) if time is None else time_ranks(table, time, timed=False)
+    placed = np.flatnonzero((patient >= 0) & (when >= 0))
     order = placed[np.lexsort((when[placed], patient[placed]))]
     previous = (
         read(treatment).iloc[order].groupby(patient[order]).shift().reindex(range(len(table)))

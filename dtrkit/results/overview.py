@@ -61,5 +61,5 @@ def _treatments(design: Design) -> str:
         return f"a dose, recommended from {limits[0]:g} to {limits[1]:g}"
     counts = [counted(int(n), "row") for n in assignment.indicators.sum(axis=1)]
     chosen = design.plan.treatment.reference is not None
-    counts[0] += ", the reference" + ("" if chosen else " by default, as first in order")
+    counts[0] += ", the reference" + ("" if chosen else " by default, as first in natural order")
     return listed((f"{arm} ({n})" for arm, n in zip(design.arms, counts, strict=True)), 50)

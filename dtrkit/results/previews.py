@@ -1,9 +1,10 @@
-"""Trying a spec's profiles and policies before the fit, so that a slip in one costs no time."""
+"""Trying a spec's lag test, policies and profiles before the fit, so a slip costs no time."""
 
 import numpy as np
 
 from dtrkit.analysis.run import Analysis
 from dtrkit.plugin.outcome import LinearBlend
+from dtrkit.results.lag import previous_treatment
 from dtrkit.results.profiles import profile_tables
 from dtrkit.results.rule_making import make_rule
 from dtrkit.results.value import fixed_policies
@@ -12,6 +13,9 @@ from dtrkit.rule.estimate import Estimate
 
 def check_extras(analysis: Analysis) -> None:
     spec, builder = analysis.plan.spec, analysis.plan.toolkit.outcome
+    if spec.lag_test is not None:
+        with spec._source.at("lag_test"):
+            previous_treatment(analysis, analysis.designs[0])
     if spec.policies:
         fixed_policies(analysis, 0, spec.policies)
     if spec.profiles:

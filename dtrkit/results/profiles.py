@@ -18,7 +18,7 @@ from dtrkit.spec.models import Spec
 
 def profile_tables(spec: Spec, rule: SavedRule) -> Iterator[tuple[str, int, Table]]:
     """Each profile, with each decision for which it gives the tailoring variables."""
-    options = FileOptions(categorical=rule.reading.categorical, date_order=spec.data.date_order)
+    options = FileOptions(**rule.reading.model_dump())
     for name, values in spec.profiles.items():
         table = read_table(pd.DataFrame([values], dtype=str), options, name="the profile")
         for number, decision in enumerate(rule.decisions, 1):

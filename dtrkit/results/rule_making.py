@@ -8,12 +8,14 @@ import numpy as np
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import narrow
+from dtrkit.data.table import Table
 from dtrkit.errors import DataError
 from dtrkit.formulas.derived import ancestry, needed_by
 from dtrkit.formulas.expression import Expression
 from dtrkit.plugin.guard import calling, checked
 from dtrkit.plugin.outcome import LinearBlend
 from dtrkit.rule.estimate import Estimate
+from dtrkit.rule.patients import value_labels
 from dtrkit.rule.saved import (
     Input,
     Reading,
@@ -42,19 +44,12 @@ def make_rule(analysis: Analysis, values: list[float], estimates: list[Estimate]
         for each in _expressions(design)
         for name in each.columns
     ]
-    data, reached = plan.spec.data, ancestry(used, plan.derived)
-    codes = (data.baseline.missing_by_column if data.baseline else {}) | data.missing_by_column
     return SavedRule(
         title=plan.spec.title,
         outcome=builder.label(),
         goal=plan.spec.goal,
         level=plan.spec.level,
-        reading=Reading(
-            missing_values=data.missing_values,
-            missing_by_column={name: each for name, each in codes.items() if name in reached},
-            value_labels=data.value_labels,
-            categorical=tuple(name for name in data.categorical if name in reached),
-        ),
+        reading=_reading(analysis, ancestry(used, plan.derived)),
         derive=tuple((name, plan.derived[name].text) for name in needed_by(used, plan.derived)),
         preference=preference,
         decisions=decisions,
@@ -77,6 +72,7 @@ def _decision(analysis: Analysis, design: Design, estimates: list[Estimate]) -> 
         dose_range=design.arrays.dose_range,
         eligible=None if eligible is None else eligible.text,
         inputs=_inputs(analysis, design),
+        eligible_inputs=_seen(analysis, [eligible] if eligible else [], analysis.rows.table, set()),
         blips=tuple(blips[:1] if design.arms else blips),
         estimates=tuple(SavedEstimate.of(each) for group in groups for each in _narrowed(group)),
         bounds=arm_bounds(analysis, design),
@@ -95,25 +91,53 @@ def _expressions(design: Design) -> list[Expression]:
     return factors if design.plan.eligible is None else [*factors, design.plan.eligible]
 
 
+def _reading(analysis: Analysis, columns: set[str]) -> Reading:
+    data, records = analysis.plan.spec.data, analysis.records
+    by_column, codes = records.table.options.missing_by_column, {}
+    for name in sorted(columns):
+        # A column of one decision, such as x_2, has the codes of the column x that it came from.
+        source = name.rpartition("_")[0] if name in records.known_at else name
+        codes[name] = by_column.get(source, ())
+        if data.baseline and source in records.baseline_columns and source not in records.raw:
+            codes[name] += data.baseline.missing_values or ()
+    return Reading(
+        missing_values=data.missing_values,
+        missing_by_column={name: each for name, each in codes.items() if each},
+        categorical=tuple(name for name in records.table.options.categorical if name in columns),
+        value_labels=data.value_labels,
+        date_order=data.date_order,
+        date_format=data.date_format,
+    )
+
+
 def _inputs(analysis: Analysis, design: Design) -> dict[str, Input]:
-    derived, table = analysis.plan.derived, design.table
     factors = [factor for blip in design.blips.values() for factor in blip.factors]
-    names = ancestry((name for factor in factors for name in factor.tree.columns), derived)
-    trees = [factor.tree for factor in factors] + [derived[n] for n in names if n in derived]
-    labelled = {name for tree in trees for name, _ in tree.compared_labels()}
-    labelled |= {*analysis.plan.spec.data.categorical}
+    bare = (f.tree.arguments[0] if f.tree.op == "C" else f.tree for f in factors if f.levels)
+    coded = {tree.value for tree in bare if tree.op == "column"}
+    return _seen(analysis, [factor.tree for factor in factors], design.table, coded)
+
+
+def _seen(
+    analysis: Analysis, trees: list[Expression], table: Table, coded: set[str]
+) -> dict[str, Input]:
+    derived = analysis.plan.derived
+    names = ancestry((name for tree in trees for name in tree.columns), derived)
+    trees = [*trees, *(derived[name] for name in names if name in derived)]
+    compared = {name for tree in trees for name, _ in tree.compared_labels()}
     inputs = {}
     for name in [name for name in table.columns if name in names]:
-        if table.is_date(name):
-            inputs[name] = Input(is_date=True)
-            continue
+        present = ~table.missing(name)
         # A column with stray text, which a derived one mends, is neither categories nor numbers.
         with suppress(DataError):
-            if not table.is_categorical(name):
-                if len(known := table.numbers(name)[~table.missing(name)]):
-                    inputs[name] = Input(range=(float(known.min()), float(known.max())))
-            elif name in labelled or any(f.levels and f.tree.columns == (name,) for f in factors):
+            if (is_date := table.is_date(name)) or not table.is_categorical(name):
+                values = (table.days(name) if is_date else table.numbers(name))[present]
+                if len(values):
+                    span = float(values.min()), float(values.max())
+                    inputs[name] = Input(range=span, is_date=is_date)
+            elif name in compared | coded | {*table.options.categorical}:
                 inputs[name] = Input(levels=tuple(table.labels(name).categories))
+            else:
+                inputs[name] = Input(codes=value_labels(table, name))
     return inputs
 
 

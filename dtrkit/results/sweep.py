@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from dtrkit.errors import DtrkitError
 from dtrkit.plugin.outcome import Preference
 from dtrkit.results import tallies
 from dtrkit.results.profiles import profile_tables, recommend_profiles
@@ -76,7 +77,9 @@ class Sweep:
     def _checked(self, values: list[float] | None) -> list[float]:
         if values is None:
             return self.values
-        rule = self._findings.rule
+        rule, values = self._findings.rule, np.ravel(values).tolist()
+        if not values:
+            raise DtrkitError("Give at least one value, or leave `values` out for the spec's.")
         for value in values:
             rule._adviser(1).estimate(rule._preference(value))
         return [

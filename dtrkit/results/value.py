@@ -10,6 +10,7 @@ import pandas as pd
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats, Ints, narrow
+from dtrkit.data.table import Table
 from dtrkit.engine.fit import Fit
 from dtrkit.engine.policies import policy_scores, rule_choices
 from dtrkit.engine.problem import Failure
@@ -107,12 +108,15 @@ def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) 
             "The value needs patients who received what the rule recommends, and nobody receives "
             "exactly a recommended dose. Use the gains of `rule.recommend`."
         )
+    if not isinstance(policies, Mapping):
+        raise DtrkitError("Give `policies` by name, as in {'my rule': 'ifelse(age > 60, 1, 0)'}.")
+    order = np.argsort(analysis.rows.places[design.arrays.rows])
     fixed = {f"all {arm}": np.full(len(design.table), at) for at, arm in enumerate(design.arms)}
     for name, policy in policies.items():
         with analysis.plan.spec._source.at("policies", name):
             if name in (RULE, OBSERVED, *fixed):
                 raise DtrkitError("The table has a row of this name already. Choose another.")
-            fixed[name] = _choices(design, policy)
+            fixed[name] = _choices(design, design.table.take(order), policy)[np.argsort(order)]
     return fixed
 
 
@@ -141,7 +145,7 @@ def _table(
     names: list[str], middle: _Split, splits: list[_Split], df: int, level: float
 ) -> pd.DataFrame:
     """The middle split's values. Each variance takes in how far the other splits are from them."""
-    identity, columns = np.eye(len(names)), {}
+    identity, columns = np.eye(len(names)), dict[str, Floats]()
     for contrasts, headings in (
         (identity, ("value", "se", "ci_low", "ci_high")),
         (
@@ -156,18 +160,17 @@ def _table(
     return pd.DataFrame({"policy": names} | columns)
 
 
-def _choices(design: Design, policy: Any) -> Ints:
-    table = design.table
-    if isinstance(policy, str) and policy in design.arms and policy not in table:
-        chosen: Any = [policy] * len(table)
-    elif isinstance(policy, str):
-        chosen = Evaluator(table).labels(parse_expression(policy, table))
+def _choices(design: Design, table: Table, policy: Any) -> Ints:
+    """`table` is in the data's order, which is the one that a user's function expects."""
+    if isinstance(policy, str):
+        chosen: Any = Evaluator(table).labels(parse_expression(policy, table))
     elif isinstance(policy, Rule):
         decision = design.number if len(policy._saved.decisions) > 1 else None
         chosen = policy._advise(table, policy._adviser(decision), None)["recommended"]
     elif callable(policy):
         chosen = policy(frame := table.to_frame())
-        if isinstance(chosen, pd.Series) and frame.index.is_unique:
+        labelled = isinstance(chosen, pd.Series) and not isinstance(chosen.index, pd.RangeIndex)
+        if labelled and chosen.index.is_unique:
             chosen = chosen.reindex(frame.index)
     else:
         raise DtrkitError("A policy is an expression, a Rule, or a function of the rows.")

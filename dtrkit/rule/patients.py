@@ -1,6 +1,6 @@
 """Encoding new patients exactly as at fitting."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from dtrkit.formulas.derived import needed_by
 from dtrkit.formulas.encoder import level_numbers
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
-from dtrkit.rule.saved import SavedDecision, SavedRule
+from dtrkit.rule.saved import Input, SavedDecision, SavedRule
 from dtrkit.wording import did_you_mean, quoted
 
 
@@ -47,6 +47,8 @@ def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> P
     if decision.eligible is not None:
         condition = parse_expression(decision.eligible)
         if can_supply(rule, condition.columns, table):
+            given = _given_inputs(rule, list(condition.columns), table)
+            _check_inputs(decision.eligible_inputs, given, table)
             truth = Evaluator(_derive(rule, condition.columns, table)).numbers(condition)
             notes.add(truth == 0, f"not eligible, which needs {condition.text}")
             notes.add(
@@ -58,7 +60,7 @@ def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> P
     own = table if eligible.all() else table.take(eligible)
     needed = [name for blip in decision.blips for name in blip.inputs]
     inputs = _given_inputs(rule, needed, own)
-    _check_inputs(decision, inputs, own)
+    _check_inputs(decision.inputs, inputs, own)
     derived = _derive(rule, needed, own)
     matrices = [blip.matrix(derived) for blip in decision.blips]
     defined = np.logical_and.reduce([np.isfinite(matrix).all(axis=0) for matrix in matrices])
@@ -77,10 +79,20 @@ def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> P
         notes.add(everyone(undefined), f"{factor.name} is undefined for these values")
     for name in inputs:
         if (seen := decision.inputs.get(name)) is not None and seen.range is not None:
-            (low, high), values = seen.range, own.numbers(name)
-            outside = everyone((values < low) | (values > high))
-            notes.add(outside, f"{name} is outside the fitted range, {low:g} to {high:g}")
+            values = _comparable(own, name, seen)
+            outside = everyone((values < seen.range[0]) | (values > seen.range[1]))
+            low, high = (
+                np.datetime64(int(x), "D") if seen.is_date else f"{x:g}" for x in seen.range
+            )
+            notes.add(outside, f"{name} is outside the fitted range, {low} to {high}")
     return Patients(everyone(defined), [matrix[:, defined] for matrix in matrices], notes)
+
+
+def _comparable(table: Table, name: str, seen: Input) -> Floats:
+    try:
+        return table.days(name) if seen.is_date else table.numbers(name)
+    except DataError:  # text such as <50, which got this far because an ifelse mends it
+        return np.full(len(table), np.nan)
 
 
 def can_supply(rule: SavedRule, names: Iterable[str], table: Table) -> bool:
@@ -109,15 +121,33 @@ def _given_inputs(rule: SavedRule, needed: list[str], table: Table) -> list[str]
     return list(wanted)
 
 
-def _check_inputs(decision: SavedDecision, inputs: list[str], table: Table) -> None:
-    for name in inputs:
-        if (seen := decision.inputs.get(name)) is None:
+def value_labels(table: Table, name: str) -> dict[str, float]:
+    """The code of each label, for a column that has both, as in Stata and SPSS."""
+    try:
+        if not table.is_categorical(name):
+            return {}
+        labels, numbers = table.labels(name), table.numbers(name)
+    except DataError:
+        return {}
+    return {
+        text: float(numbers[(labels.codes == at).argmax()])
+        for at, text in enumerate(labels.categories)
+    }
+
+
+def _check_inputs(fitted: Mapping[str, Input], names: list[str], table: Table) -> None:
+    for name in names:
+        if (seen := fitted.get(name)) is None:
             continue
         # A comparison would take an unseen category for one more of "the others".
         if seen.levels is not None:
             level_numbers(name, table.labels(name), seen.levels, table)
-        if seen.is_date and not table.is_date(name) and not table.missing(name).all():
-            raise DataError(f"{name!r} held dates at fitting, and does not here. Give dates.")
+        for text, code in value_labels(table, name).items() if seen.codes else ():
+            if seen.codes.get(text, code) != code:
+                raise DataError(
+                    f"{text!r} in {name!r} has the code {code:g} here, and had "
+                    f"{seen.codes[text]:g} at fitting. The rule computes with the codes: recode it."
+                )
 
 
 def _derive(rule: SavedRule, needed: Iterable[str], table: Table) -> Table:

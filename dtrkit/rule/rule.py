@@ -1,8 +1,10 @@
 """The rule as users hold it."""
 
 import json
+import re
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,7 @@ from dtrkit.spec.files import FileOptions
 from dtrkit.spec.problems import dotted, parse
 from dtrkit.wording import counted, listed, quoted
 
+_NO_SPEC = "For new patients, give a key of `data` as --read KEY=VALUE, or `read=` in Python."
 Preferences = float | str | None
 
 
@@ -60,9 +63,14 @@ class Rule:
 
         `read` takes the keys under a spec's `data` that say how to read a file.
         """
-        table = self._table(patients, read)
-        given = patients if isinstance(patients, pd.DataFrame) else table.to_frame()
-        frame, notices = self._recommend(table, given, self._adviser(decision), eta)
+        try:
+            table = self._table(patients, read)
+            given = patients if isinstance(patients, pd.DataFrame) else table.to_frame()
+            frame, notices = self._recommend(table, given, self._adviser(decision), eta)
+        except DataError as error:
+            if not re.search(r"\bdata\.[a-z]", str(error)):
+                raise
+            raise DataError(f"{error} {_NO_SPEC}") from None
         for notice in (*table.notices(), *notices):
             warnings.warn(str(notice), DtrkitWarning, stacklevel=2)
         return frame
@@ -133,7 +141,10 @@ class Rule:
         ):
             patients = [dict(patients)]
         if isinstance(patients, Mapping | list):
-            patients = pd.DataFrame(patients)
+            try:
+                patients = pd.DataFrame(patients)
+            except (TypeError, ValueError) as error:
+                raise DataError(f"The patients do not make a table: {error}.") from None
         options = parse(FileOptions, self._saved.reading.model_dump() | dict(read or {}), "read")
         return read_table(patients, options)
 
@@ -143,8 +154,8 @@ class Rule:
             return None if known is None else known.headline
         if known is None:
             raise DtrkitError("This rule's outcome has no preference to set. Leave `eta` out.")
-        if not 0 <= eta <= 1:
-            raise DtrkitError(f"{known.name} must be from 0 to 1, not {eta:g}.")
+        if not isinstance(eta, Real) or not 0 <= eta <= 1:
+            raise DtrkitError(f"{known.name} must be one number from 0 to 1, not {eta!r:.50}.")
         return float(eta)
 
     def _preferences(self, eta: Preferences, table: Table) -> Floats | None:
@@ -222,7 +233,12 @@ def decision_index(decision: int | None, count: int) -> int:
     if decision is None and count == 1:
         return 0
     if decision not in range(1, count + 1):
-        raise DtrkitError(f"Say which decision you mean: {listed(range(1, count + 1), last='or')}.")
+        choices = listed(range(1, count + 1), last="or")
+        raise DtrkitError(
+            f"Say which decision you mean: {choices}."
+            if count > 1
+            else "There is one decision only."
+        )
     return int(decision or 0) - 1
 
 

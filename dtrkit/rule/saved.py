@@ -12,6 +12,7 @@ from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.expression import Expression, parse_expression
 from dtrkit.plugin.variance import Interval
 from dtrkit.rule.estimate import Estimate
+from dtrkit.spec.files import DateOrder
 
 FORMAT = 1
 Matrix = list[list[float]]
@@ -70,6 +71,8 @@ class Input(_Part):
     levels: tuple[str, ...] | None = None
     range: tuple[float, float] | None = None
     is_date: bool = False
+    codes: dict[str, float] = {}
+    """The code of each value label, where the rule may compute with the codes."""
 
 
 class SavedPreference(_Part):
@@ -88,6 +91,8 @@ class SavedDecision(_Part):
     dose_range: tuple[float, float] | None = None
     eligible: str | None = None
     inputs: dict[str, Input] = {}
+    eligible_inputs: dict[str, Input] = {}
+    """The columns of `eligible`, as seen in all rows and not only the eligible ones."""
     blips: tuple[Encoder, ...]
     """The one blip that all arms share, or a dose's linear and quadratic ones."""
     estimates: tuple[SavedEstimate, ...] = Field(min_length=1)
@@ -114,12 +119,14 @@ class SavedDecision(_Part):
 
 
 class Reading(_Part):
-    """How the fitted data marked missing values; new patients' files are read the same way."""
+    """What the spec said of its data's values; new patients' files are read the same way."""
 
     missing_values: tuple[str, ...] | None = None
     missing_by_column: dict[str, tuple[str, ...]] = {}
     value_labels: bool = True
     categorical: tuple[str, ...] = ()
+    date_order: DateOrder | None = None
+    date_format: str | None = None
 
 
 class SavedRule(_Part):

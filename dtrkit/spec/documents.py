@@ -17,6 +17,7 @@ _TOO_BIG = (
     f"This is nested more than {limits.SPEC_DEPTH} deep, or holds more than "
     f"{limits.SPEC_VALUES:,} values once its aliases are expanded. Simplify it."
 )
+_DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".dta", ".sav", ".sas7bdat", ".xpt", ".parquet")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,7 +29,6 @@ _WORDS = {
     **dict.fromkeys(("true", "True", "TRUE"), True),
     **dict.fromkeys(("false", "False", "FALSE"), False),
 }
-_PLAIN_TAG = re.compile(r"tag:yaml.org,2002:[a-z]+")
 # A number with a leading zero stays text, so that the arm 007 is not the arm 7.
 _INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,30})")
 _DECIMAL = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
@@ -40,6 +40,8 @@ def read_document(source: str | Path | Mapping[str, Any]) -> tuple[dict[str, Any
         return _copy(source, 0, [limits.SPEC_VALUES]), Problems(Source())
     path, lines = Path(source), dict[Key, int]()
     problems = Problems(Source(path.absolute(), lines))
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        raise SpecError(f"{path.name} is data, not a spec. For a spec, run: dtrkit init {path}")
     text = _text(path)
     try:
         with problems.source.at():
@@ -134,15 +136,21 @@ class _Yaml:
 
         try:
             with warnings.catch_warnings(action="ignore"):
-                self._check_size(YAML(typ="base", pure=True).parse(text))
+                self._check_events(YAML(typ="base", pure=True).parse(text))
                 root = YAML(typ="base", pure=True).compose(text)
         except (YAMLError, ValueError, AssertionError) as error:
             raise SpecError(_yaml_fault(error, text)) from None
         return None if root is None else self._build(root, ())
 
-    def _check_size(self, events: Any) -> None:
+    def _check_events(self, events: Any) -> None:
         depth = 0
         for count, event in enumerate(events):
+            # Even a lone ! is a tag, which would turn `! (x == 1)` into its opposite.
+            if getattr(event, "tag", None) is not None:
+                raise SpecError(
+                    f"On line {event.start_mark.line + 1}, YAML takes the leading ! for a tag. "
+                    "Write `not`, or put the value in quotes."
+                )
             name = type(event).__name__
             depth += name.endswith("StartEvent") - name.endswith("EndEvent")
             if depth > limits.SPEC_DEPTH + 2 or count > 2 * limits.SPEC_VALUES:
@@ -153,8 +161,6 @@ class _Yaml:
         if len(key) > limits.SPEC_DEPTH or self.budget[0] < 0:
             raise SpecError(_TOO_BIG)
         self.lines.setdefault(key, node.start_mark.line + 1)
-        if not _PLAIN_TAG.fullmatch(str(node.tag)):
-            self.problems.add(key, "YAML reads a leading ! as a tag. Put the value in quotes.")
         if node.id == "sequence":
             return [self._build(item, (*key, index)) for index, item in enumerate(node.value)]
         if node.id == "mapping":
@@ -197,6 +203,8 @@ def _yaml_fault(error: Exception, text: str) -> str:
         )
     line = [*text.split("\n"), ""][mark.line]
     cure = "Check the indentation and brackets; quote a value with ': ' or a leading symbol."
+    if re.search(r'"[^"]*\\', line):
+        cure = "In double quotes a backslash is special: use single quotes, or / in a path."
     if "\t" in line:
         cure = "Use spaces in place of tabs."
     return f"Line {mark.line + 1} is not valid YAML ({problem}): {line.strip()[:80]!r}. {cure}"

@@ -19,7 +19,6 @@ from dtrkit.labels import label, tidy
 from dtrkit.spec.files import FileOptions
 from dtrkit.spec.problems import Key, Problems, Source
 
-
 _LONE = (str, int, float, PathLike)
 
 

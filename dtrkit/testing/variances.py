@@ -51,6 +51,10 @@ class _Watched:
         return self.fitted.patients
 
     @property
+    def contributing(self) -> int:
+        return self.fitted.contributing
+
+    @property
     def scores(self) -> Floats:
         return read_only(self._one_decision.scores @ self.mixing.T)
 

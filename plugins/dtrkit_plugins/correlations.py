@@ -30,16 +30,23 @@ class Independence(Correlation):
         return np.tile(np.eye(times.shape[1]), (len(times), 1, 1))
 
 
-class Exchangeable(Correlation):
+class _OneCorrelation(Correlation):
+    rho: float | None
+
+    def is_estimated(self) -> bool:
+        return self.rho is None
+
+    def is_at_limit(self, parameters: Floats) -> bool:
+        return bool(abs(parameters[0]) >= 1 - 1.01 * MARGIN)
+
+
+class Exchangeable(_OneCorrelation):
     """One correlation between any two of a patient's rows."""
 
     name = "exchangeable"
 
     rho: float | None = Field(default=None, gt=-1, lt=1)
     """The correlation. Left out, it is estimated."""
-
-    def is_estimated(self) -> bool:
-        return self.rho is None
 
     def estimate(self, residuals: Floats, clusters: Clusters, counts: Floats) -> Floats:
         largest = int(clusters.sizes.max())
@@ -71,7 +78,7 @@ class Exchangeable(Correlation):
         return solved
 
 
-class Autoregressive(Correlation):
+class Autoregressive(_OneCorrelation):
     """A correlation of rho^gap, the gap in the units of `data.time` (or in rows, without one)."""
 
     name = "ar1"
@@ -79,9 +86,6 @@ class Autoregressive(Correlation):
 
     rho: float | None = Field(default=None, gt=-1, lt=1)
     """The correlation one unit of time apart. Left out, it is estimated."""
-
-    def is_estimated(self) -> bool:
-        return self.rho is None
 
     # The parameters are a gap and the correlation at it. For an estimate that is the median gap,
     # which keeps the arithmetic the same whether time is in years or in seconds.

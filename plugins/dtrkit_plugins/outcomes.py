@@ -58,6 +58,7 @@ class Utility(LinearBlend):
     """A benefit traded against a cost: U(η) = η benefit - (1 - η) cost."""
 
     name = "utility"
+    higher_is_better = True
     inputs_follow_treatment = True
 
     benefit: str
@@ -94,6 +95,7 @@ class QTwist(LinearBlend):
     """Quality-adjusted time: u_tox TOX + TWiST + u_rel REL. Either utility may be swept."""
 
     name = "q_twist"
+    higher_is_better = True
     inputs_follow_treatment = True
 
     tox: str

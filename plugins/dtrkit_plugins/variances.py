@@ -34,7 +34,7 @@ class Sandwich(VarianceEstimator):
         if self.correction == "none":
             return Variance(_sandwich(equations.bread, equations.scores))
         effects = equations.deletion_effects()
-        return Variance(effects.T @ effects, df=equations.patients - 1)
+        return Variance(effects.T @ effects, df=max(equations.contributing - 1, 1))
 
 
 class Stacked(VarianceEstimator):

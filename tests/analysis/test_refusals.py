@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from studies import SPECS, codes, fit, refusal, simulator, spec, three_arm
 
 import dtrkit
+from studies import SPECS, codes, fit, refusal, simulator, spec, three_arm
 
 ROWS = three_arm()
 ROWS["female"] = 1 - ROWS["sex"]
@@ -56,6 +56,14 @@ DOSE_MODELS = {"treatment": "sex", "treatment_free": "sex", "blip": "sex", "blip
             {"outcome": {"name": "utility", "benefit": "y", "cost": "a", "eta": 1}, "blip": "y"},
             "The outcome cannot",
         ),
+        ({"derive": {"t": "a > 0"}, "treatment": "t", "blip": "a"}, "what it is derived from"),
+        (
+            {
+                "outcome": {"name": "utility", "benefit": "y", "cost": "a", "eta": 1},
+                "goal": "minimize",
+            },
+            "Remove `goal`",
+        ),
         ({"blip": "sex * a"}, "uses the treatment 'a'"),
         ({"derive": {"treated": "a > 0"}, "treatment_free": "treated"}, "uses the treatment 'a'"),
         ({"models": {"treatment": "y ~ sex"}}, "explains 'a'"),
@@ -85,7 +93,7 @@ def test_refusals(changes, words):
     assert words in refusal(ROWS, **changes)
 
 
-def test_check_finds_an_empty_cell_without_fitting():
+def test_check_refuses_what_a_fit_would():
     with pytest.raises(dtrkit.FitError, match="no rows with site = Lyon"):
         dtrkit.check(spec(blip="site"), ROWS)
 
@@ -96,8 +104,9 @@ def test_a_treatment_model_that_does_not_converge(monkeypatch):
 
 
 def test_a_separated_censoring_model():
-    frame = ROWS.assign(y=ROWS["y"].mask((ROWS["sex"] == 1) & (ROWS["visit"] == 4)))
-    assert "no rows with sex = 0" in refusal(frame, models={"censoring": "cd4 + sex"})
+    frame = ROWS.assign(y=ROWS["y"].mask(ROWS["site"] == "Lyon"))
+    message = refusal(frame, models={"censoring": "cd4 + site"})
+    assert "no outcome is seen in the rows with site = Lyon" in message
 
 
 def test_an_id_as_a_category_is_refused_before_its_matrix_is_made():
@@ -126,6 +135,14 @@ def smart(change):
         (lambda spec, one, two: spec.update(variance="stacked"), "variance: bootstrap"),
         (lambda spec, one, two: one.update(blip="second"), "the treatment of decision 2"),
         (lambda spec, one, two: two.update(blip="y"), "The outcome cannot"),
+        (
+            lambda spec, one, two: spec["decisions"][1].update(eligible="y > 50"),
+            "The outcome cannot",
+        ),
+        (
+            lambda spec, one, two: spec.update(outcome="y - (second == 'switch')"),
+            "The outcome uses 'second'",
+        ),
         (lambda spec, one, two: two.pop("censoring"), "Add `censoring`"),
         (lambda spec, one, two: spec.update(lag_test=True), "no need of it"),
         (lambda spec, one, two: spec["decisions"][0].update(duration="age"), "survival"),
@@ -161,6 +178,13 @@ def test_long_data_shows_what_is_measured_later():
             "few_patients",
         ),
         (three_arm(), {"method": "q_learning", "weights": "ipt"}, "key_not_used"),
+        (three_arm(), {"models": {"censoring": "a"}}, "arms_as_numbers"),
+        (ROWS, {"outcome": "y + (site == 'lyon')"}, "label_not_found"),
+        (
+            ROWS.assign(g=np.resize(["m", "M", "f"], len(ROWS))),
+            {"derive": {"m": "g == 'm'"}, "blip": "m"},
+            "similar_labels",
+        ),
         (three_arm(), {"outcome": "cd4 * a + sex"}, "exact_fit"),
         (
             three_arm().assign(p=lambda f: np.where(f.index == 0, 1e-3, 0.3)),
@@ -201,3 +225,21 @@ def test_survival_that_is_censored_by_the_trials_end_is_pointed_out():
     )
     assert "late_censoring" not in codes(dtrkit.fit(SPECS / "survival.yaml", frame))
     assert "late_censoring" in codes(dtrkit.fit(SPECS / "survival.yaml", closed))
+
+
+def test_a_wild_value_that_passes_for_separation_is_pointed_to():
+    frame = ROWS.query("a != 1").reset_index(drop=True)
+    frame.loc[4, ["cd4", "a"]] = 1e12, 2
+    assert "extreme value at row 5" in refusal(frame, treatment_free=1, blip=1)
+
+
+def test_a_misspelt_label_that_makes_the_fit_fail_is_pointed_to():
+    frame = ROWS.assign(a=np.take(["placebo", "drug", "other"], ROWS["a"]))
+    frame.loc[0, "a"] = "Drug"
+    assert "'drug'" in refusal(frame).partition("Note:")[2]
+
+
+def test_too_many_coefficients_are_refused_before_any_matrix_is_made(monkeypatch):
+    monkeypatch.delattr("dtrkit.analysis.models.fitted_matrix")
+    frame = three_arm(900).assign(a=lambda rows: rows.index % 40)
+    assert "The limits are 2,000" in refusal(frame, blip="C(patient)")

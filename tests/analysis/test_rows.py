@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from studies import assert_same, codes, fit, refusal, spec, three_arm
 
 import dtrkit
+from studies import assert_same, codes, fit, refusal, spec, three_arm
 
 ROWS = three_arm()
 DATA = {"id": "patient", "time": "visit"}
@@ -114,3 +114,30 @@ def test_arms_are_in_natural_order_and_the_default_reference_is_stated():
 def test_warnings_reach_python_users_too():
     with pytest.warns(dtrkit.DtrkitWarning, match=r"\[rows_dropped\] Dropped 4 rows"):
         dtrkit.fit(spec(), with_gaps())
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner"),
+    [
+        ({"missing_by_column": {"x": [-99]}, "categorical": ["site"]}, {}),
+        ({}, {"missing_values": [-99], "categorical": ["site"]}),
+    ],
+)
+def test_codes_and_categories_of_the_second_table_hold_in_the_fit_and_the_rule(
+    tmp_path, outer, inner
+):
+    baseline = pd.DataFrame(
+        {"patient": range(1, 151), "x": [-99, *range(149)], "site": [1, 2, 3] * 50}
+    )
+    baseline.to_csv(path := tmp_path / "baseline.csv", index=False)
+    result = fit(ROWS, data=DATA | outer | {"baseline": inner | {"path": path}}, blip="x + site")
+    assert result.n_dropped == 4 and ("1", "site[T.3]") in result.params
+    assert result.rule.recommend({"x": -99, "site": 1})["note"].item() == "x is missing"
+
+
+def test_value_labels_that_are_other_numbers_are_not_computed_with(tmp_path):
+    ROWS.assign(sex=ROWS["sex"] + 1).to_stata(
+        path := tmp_path / "rows.dta", value_labels={"sex": {1: "0", 2: "1"}}
+    )
+    assert_same(fit(path), fit(ROWS))
+    assert "has the code 1 and the label '0'" in refusal(path, data={"where": "sex == 1"})

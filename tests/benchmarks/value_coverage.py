@@ -35,15 +35,11 @@ def study(models, effect):
 
 
 if __name__ == "__main__":
-    print(
-        "| treatment-free model | effect | covered | cross-fitted gain | in-sample gain | lag test rejects |"
-    )
+    print("| treatment-free | effect | covered | cross-fitted gain | in-sample gain | lag test |")
     print("|---|---|---|---|---|---|")
     for name, models in (("right", RIGHT), ("wrong", SPEC["models"])):
         for effect in (True, False):
             runs = np.array(list(study(models, effect)))
             means, errors = runs.mean(axis=0), runs.std(axis=0) / np.sqrt(RUNS)
             gains = " | ".join(f"{means[at]:.3f} ± {errors[at]:.3f}" for at in (1, 2))
-            print(
-                f"| {name} | {'yes' if effect else 'none'} | {means[0]:.1%} | {gains} | {means[3]:.1%} |"
-            )
+            print(f"| {name} | {effect} | {means[0]:.1%} | {gains} | {means[3]:.1%} |")

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from studies import SPECS, spec, three_arm
 
 import dtrkit
+from studies import SPECS, spec, three_arm
 
 ROWS = three_arm(60)
 

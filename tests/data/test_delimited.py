@@ -2,7 +2,7 @@ import csv
 import io
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from dtrkit import DataError
@@ -128,6 +128,7 @@ def test_notices(read, content, names, codes):
     st.lists(st.lists(st.text('ab1é,;" \n', max_size=5), min_size=2, max_size=2), min_size=1),
     st.sampled_from(",;\t|"),
 )
+@example(rows=[["", ";\n"]], delimiter=",")
 def test_what_the_csv_module_writes_is_read_back(read, rows, delimiter):
     stream = io.StringIO()
     writer = csv.writer(stream, delimiter=delimiter)

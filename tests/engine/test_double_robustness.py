@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from studies import PLAIN, codes, errors, fit, simulator
 
 import dtrkit
+from studies import PLAIN, codes, errors, fit, simulator
 
 APPENDIX_B = simulator("three_arm", patients=20_000, seed=7)
 RIGHT_TREATMENT_FREE = "exp(cd4 / 200) + sqrt(cd4)"

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from studies import assert_same, fit, three_arm
 
 ROWS = three_arm(missed=0.15)

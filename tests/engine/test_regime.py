@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from studies import SPECS, assert_same, errors, fit, simulator, three_arm
 
 import dtrkit
+from studies import SPECS, assert_same, errors, fit, simulator, three_arm
 
 PSI = np.array([[[1, -1.5], [0.5, 1]], [[-0.5, 1], [0.5, -0.5]], [[1, 1], [-1, 0.5]]])
 QUICK = {"name": "bootstrap", "replicates": 40, "seed": 1, "interval": "normal"}
@@ -167,3 +167,21 @@ def test_the_adaptive_bootstrap_takes_fewer_patients_the_less_regular_the_design
         sizes[regular] = content["variance"]["m"], content["decisions"][1]["nonregularity"]
     assert sizes[True][1] < 0.3 and sizes[False][1] > 0.8
     assert 5000 ** (1 / 1.1) <= sizes[False][0] < 0.7 * sizes[True][0]
+
+
+def test_the_lag_test_is_not_misled_by_a_previous_treatment_that_confounds():
+    random, size = np.random.default_rng(0), 20_000
+    previous, x = random.integers(2, size=size), random.normal(size=size)
+    arm = random.logistic(size=size) < x + 3 * previous - 1.5
+    columns = {"patient": np.arange(size), "x": x, "a": arm * 1, "previous_a": previous}
+    frame = pd.DataFrame(columns | {"y": 3 * x**2 + arm + random.normal(size=size)})
+    models = dict.fromkeys(("treatment", "treatment_free", "blip"), "x")
+    assert fit(frame, data={"id": "patient"}, models=models).lag_test().tailoring.pvalue > 0.01
+
+
+def test_the_lag_test_orders_visits_that_are_labels():
+    frame = three_arm(visits=11)
+    labelled = frame.assign(visit="V" + frame["visit"].astype(str)).sample(frac=1, random_state=0)
+    assert fit(labelled).lag_test().joint.pvalue == pytest.approx(
+        fit(frame).lag_test().joint.pvalue
+    )

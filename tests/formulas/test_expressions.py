@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dtrkit import DtrkitError
 from dtrkit.data.read import read_table
-from dtrkit.formulas.encoder import encode
+from dtrkit.formulas.encoder import fitted_matrix, learn
 from dtrkit.formulas.evaluate import Evaluator, checked_numbers
 from dtrkit.formulas.expression import parse_expression
 from dtrkit.formulas.formula import parse_formula
@@ -119,7 +119,7 @@ def evaluations():
 
 def use(text):
     with contextlib.suppress(DtrkitError):
-        assert np.isfinite(encode(parse_formula(text), TABLE)[1]).all()
+        assert np.isfinite(fitted_matrix(learn(parse_formula(text), TABLE), TABLE)).all()
     with contextlib.suppress(DtrkitError):
         expression = parse_expression(text)
         assert len(Evaluator(TABLE).value(expression)) == len(TABLE)

@@ -5,7 +5,7 @@ import pytest
 
 from dtrkit import DtrkitError
 from dtrkit.data.read import read_table
-from dtrkit.formulas.encoder import Encoder, encode
+from dtrkit.formulas.encoder import Encoder, fitted_matrix, learn
 from dtrkit.formulas.formula import parse_formula
 
 RANDOM = np.random.default_rng(0)
@@ -18,6 +18,11 @@ FRAME = pd.DataFrame(
         "body mass": RANDOM.normal(25, 3, 60),
     }
 )
+
+
+def encode(formula, table):
+    encoder = learn(formula, table)
+    return encoder, fitted_matrix(encoder, table)
 
 
 def matrix(formula, frame=FRAME):
@@ -55,6 +60,7 @@ def test_columns_and_their_names_are_formulaics(formula):
     [
         ("~ x + g", "x + g"),
         ("I(k^2) + factor(k)", "I(k**2) + C(k)"),
+        ("splines::ns(x, 2)", "ns(x, df=2)"),
         ("as.factor(k)", "C(k)"),
         ("I(x > 2 & k == 1 | !(h == 'no'))", "I(x > 2 and k == 1 or not h == 'no')"),
         ('I(g %in% c("a", "b"))', "I(g != 'c')"),
@@ -137,6 +143,9 @@ def test_natural_splines_have_full_rank_and_are_straight_beyond_the_data(spline)
         ("body mass", "backticks"),
         ("'x'", "backticks"),
         ("lg(x)", "Did you mean 'log'"),
+        ("rcs(x, 3)", "ns(x, df=2)"),
+        ("I(k %in% 1:2)", "list the values"),
+        ("days(x)", "not dates"),
         ("x.mean()", "not an allowed function"),
         ("I(x[0])", "not allowed"),
         ("I(x = 2, 3)", "== and not ="),

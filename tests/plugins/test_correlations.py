@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
-from studies import assert_same, codes, fit, refusal, three_arm
 
 from dtrkit import Clusters
 from dtrkit_plugins.correlations import Autoregressive, Exchangeable, Fixed
+from studies import assert_same, codes, fit, refusal, three_arm
 
 ROWS = three_arm(missed=0.3)
 VISITS = st.lists(st.sets(st.integers(0, 7), min_size=1).map(sorted), min_size=1, max_size=8)
@@ -110,3 +110,9 @@ def test_refusals(changes, words):
 def test_no_feedback_warning_where_treatment_is_constant_within_patients():
     frame = ROWS.assign(a=ROWS["patient"] % 3)
     assert "correlation_needs_no_feedback" not in codes(fit(frame, correlation="exchangeable"))
+
+
+def test_an_estimate_that_runs_to_its_limit_is_warned_of():
+    frame = three_arm().assign(y=lambda rows: 1000 * (rows["patient"] % 7) + rows["visit"] % 2)
+    assert "correlation_at_limit" in codes(fit(frame, correlation="exchangeable"))
+    assert "correlation_at_limit" not in codes(fit(ROWS, correlation="exchangeable"))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from studies import assert_same, fit, refusal, three_arm
 
 RANDOM = np.random.default_rng(0)

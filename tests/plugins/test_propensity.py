@@ -4,6 +4,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
+
 from studies import assert_same, codes, fit, refusal, simulator, three_arm
 
 ROWS = three_arm()

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+
+import dtrkit
 from studies import (
     PLAIN,
     SPECS,
@@ -12,8 +14,6 @@ from studies import (
     spec,
     three_arm,
 )
-
-import dtrkit
 
 ROWS = three_arm(missed=0.15)
 DROPOUT = ROWS.assign(y=ROWS["y"].mask(ROWS.index % 5 == 0))

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import find, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from studies import codes, fit, three_arm
 
 from dtrkit_plugins.weights import InverseProbability, Matching, Overlap, Trimmed, Unweighted
+from studies import codes, fit, three_arm
 
 # Log-odds of up to 30 give propensities down to 1e-26.
 PROPENSITIES = arrays(

@@ -111,7 +111,7 @@ m_estimate <- function(scores, estimate, fit) {
   list(theta = fit$theta, covariance = tcrossprod(effects), df = Inf)
 }
 
-patients <- function(fit) length(unique(fit$patient))
+patients <- function(fit) length(unique(fit$patient[fit$w > 0]))
 
 # Backward induction: (rows, arms) gains, and what choosing the best arm would have added.
 gains <- function(fit) cbind(0, fit$x_blip %*% matrix(fit$theta[-fit$free], ncol(fit$x_blip)))

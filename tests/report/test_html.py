@@ -128,7 +128,7 @@ def test_what_could_not_be_estimated_says_why(example, fit, trial):
 @pytest.mark.usefixtures("no_pictures")
 def test_a_failed_fold_is_among_the_warnings(telling):
     opening = telling.report().partition('<section id="effects">')[0]
-    assert "1 of 5 folds could not be fitted" in opening
+    assert "9 of 45 folds could not be fitted" in opening
 
 
 @pytest.mark.usefixtures("no_pictures")

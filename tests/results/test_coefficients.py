@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from studies import PLAIN, fit, three_arm
 
 import dtrkit
+from studies import PLAIN, fit, three_arm
 
 ROWS = three_arm(missed=0.1)
 
@@ -52,6 +52,8 @@ def test_a_variable_is_tested_through_every_column_that_uses_it():
         lambda result: result.contrast(1, 7),
         lambda result: result.conf_int(95),
         lambda result: result.sweep,
+        lambda result: result.value(["1"]),
+        lambda result: result.rule.recommend({"sex": [0, 1], "cd4": [300]}),
         lambda result: result.diagnostics(2),
         lambda result: result.rule.recommend(ROWS, eta=0.5),
     ],

@@ -2,6 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+
 from studies import fit, three_arm
 
 ROWS = three_arm().sample(frac=1, random_state=1)

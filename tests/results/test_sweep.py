@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from studies import SPECS, codes, fit, three_arm
 
 import dtrkit
 from dtrkit.engine.fit import Fit
 from dtrkit.rule.arms import switches
+from studies import SPECS, codes, fit, three_arm
 
 ROWS = three_arm().assign(
     cost=lambda f: 4 * f["a"] + np.random.default_rng(0).exponential(size=len(f))

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from studies import SPECS, fit, simulator, three_arm
 
 import dtrkit
+from studies import SPECS, fit, simulator, three_arm
 
 RIGHT = "sex + cd4 + exp(cd4 / 200) + sqrt(cd4)"
 
@@ -64,12 +64,14 @@ def test_a_users_own_rule_in_each_form():
         {"reference": 1, "blip": "cd4", "coefficients": {2: {"Intercept": -350, "cd4": 1}}}
     )
     forms = {"function": lambda rows: 1 + (rows["cd4"] > 350), "rule": published, "one": "1"}
+    forms["array"] = lambda rows: pd.Series(np.where(frame["cd4"] > 350, 2, 1))
     own, value = table(result.value(forms)), result.value()
     assert (
         own.loc["function", "value"]
         == own.loc["rule", "value"]
         == table(value).loc["threshold", "value"]
     )
+    assert own.loc["array", "value"] == own.loc["rule", "value"]
     assert own.loc["one", "value"] == own.loc["all 1", "value"]
     assert "per-visit" in value.description
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from studies import SPECS
 
 import dtrkit
+from studies import SPECS
 
 TERMS = ["Intercept", "sex", "age", "bmi", "origin", "history", "log_response"]
 TABLE_2 = [

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from studies import SPECS, fit, simulator, three_arm
 
 import dtrkit
+from studies import SPECS, fit, simulator, three_arm
 
 ROWS = three_arm(300)
 ROWS["site"] = np.take(["Lyon", "None", "Paris"], ROWS["patient"] % 3)
@@ -188,3 +188,29 @@ def test_the_best_doses_interval_agrees_with_simulating_the_coefficients():
     np.testing.assert_allclose(
         advice[["dose_low", "dose_high"]].iloc[0], expected, atol=0.01 * np.ptp(expected)
     )
+
+
+def test_dates_are_read_as_at_fitting_and_have_a_range():
+    born = pd.Timestamp("1960-01-01") + pd.to_timedelta(ROWS["patient"] * 20, unit="D")
+    rule = fit(ROWS.assign(born=born), data={"date_order": "dmy"}, blip="days(born)").rule
+    advice = rule.recommend({"born": ["03/04/1960", "03/04/2060"]})
+    assert advice["gain_1"][0] == rule.recommend({"born": "1960-04-03"})["gain_1"][0]
+    assert advice["note"].tolist() == [
+        "",
+        "born is outside the fitted range, 1960-01-21 to 1976-06-05",
+    ]
+
+
+def test_stray_text_that_derive_mends_is_mended_for_new_patients():
+    rule = fit(ROWS, derive={"mended": "ifelse(cd4 == '<50', 25, cd4)"}, blip="mended").rule
+    gains = rule.recommend({"cd4": ["<50", "25"]})["gain_1"]
+    assert gains[0] == gains[1]
+
+
+def test_value_labels_whose_codes_have_changed_are_refused(tmp_path):
+    for name, labels in (("fitted", ["woman", "man"]), ("new", ["man", "woman"])):
+        ROWS.to_stata(tmp_path / f"{name}.dta", value_labels={"sex": dict(enumerate(labels))})
+    rule = fit(tmp_path / "fitted.dta", blip="I(sex == 1)").rule
+    assert rule.recommend(tmp_path / "fitted.dta")["recommended"].notna().all()
+    with pytest.raises(dtrkit.DataError, match="'man' in 'sex' has the code 0 here, and had 1"):
+        rule.recommend(tmp_path / "new.dta")

@@ -4,9 +4,9 @@ import textwrap
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from studies import SPECS, assert_same, fit, spec, three_arm
 
 import dtrkit
+from studies import SPECS, assert_same, fit, spec, three_arm
 
 ROWS = three_arm(40)
 YAML = """\
@@ -138,6 +138,8 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (YAML + "\ttitle: x", "tabs"),
         (YAML + "title: a: b", "Line 8"),
         (YAML + "title: !!python/object/apply:os.getcwd []", "tag"),
+        (YAML + "derive:\n  woman: ! (sex == 1)", "line 9, YAML takes the leading !"),
+        (YAML + 'title: "C:\\Users"', "single quotes"),
         (YAML + "---\n" + YAML, "YAML"),
         (YAML.replace("rows.csv", "absent.csv"), "absent.csv"),
         (YAML.replace("outcome: y\n", ""), "outcome: This is required"),

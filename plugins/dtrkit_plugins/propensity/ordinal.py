@@ -34,12 +34,12 @@ class Ordinal(PropensityModel):
         cuts, linear = likelihood.split(parameters)
         edges = cuts.T[:, :, None] - linear
         by_rank = _between(edges[:-1], edges[1:])
-        return np.asarray(by_rank[np.argsort(likelihood.order)]).transpose(1, 2, 0)
+        return np.moveaxis(by_rank[np.argsort(likelihood.order)], 0, -1)
 
     def scores(self, data: Assignment, parameters: Floats) -> Floats:
         likelihood = self._likelihood(data)
         (lower, upper), _ = likelihood.slopes(parameters[None])
-        return (likelihood.lower * lower + likelihood.upper * upper).T
+        return np.asarray(likelihood.lower * lower + likelihood.upper * upper).T
 
     def _likelihood(self, data: Assignment) -> "_Likelihood":
         if not data.design.shape[1] or np.ptp(data.design[:, 0]) > 1e-9:
