@@ -6,6 +6,7 @@ suppressPackageStartupMessages({
 rows <- read.csv(commandArgs(trailingOnly = TRUE)[1])
 x <- cbind(1, rows$sex, rows$cd4)
 z <- cbind(x, x * (rows$a == 1), x * (rows$a == 2))
+colnames(z) <- paste0("z", 1:9)
 arm <- factor(rows$a)
 
 run <- function() {

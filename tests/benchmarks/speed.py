@@ -62,7 +62,7 @@ def in_r(frame):
         return None
     run.check_returncode()
     numbers = np.array(run.stdout.split(), float)
-    return numbers[0], (numbers[1:7], numbers[7:])
+    return float(numbers[0]), (numbers[1:7], numbers[7:])
 
 
 def agree(table, answer, tolerance=1e-6):

@@ -9,7 +9,7 @@ from dtrkit import Floats
 MAX_ITERATIONS = 100
 MAX_HALVINGS = 40
 # Convergence is quadratic, so a last step of this reach leaves an error of about its square.
-CONVERGED = 2e-5
+CONVERGED = 2e-4
 # Under separation the information along one direction falls by a factor of e with each step.
 FLAT = 1e-11
 
