@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from dtrkit.report.charts import canvas, effects, preference, trust
 from dtrkit.report.view import View
 from dtrkit.results.findings import Findings
-from dtrkit.rule.rule import decision_index
+from dtrkit.rule.lookup import decision_index
 
 
 class Figures:

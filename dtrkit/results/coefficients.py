@@ -13,7 +13,7 @@ from dtrkit.arrays import Floats
 from dtrkit.errors import DtrkitError
 from dtrkit.labels import find_label
 from dtrkit.rule.estimate import Estimate, WaldTest
-from dtrkit.rule.rule import arm_index, decision_index
+from dtrkit.rule.lookup import arm_index, decision_index
 from dtrkit.wording import did_you_mean, quoted
 
 

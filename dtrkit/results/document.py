@@ -1,6 +1,5 @@
 """`results.json`. Within a format, keys are only ever added."""
 
-import json
 import math
 import platform
 from importlib.metadata import version
@@ -16,6 +15,7 @@ from dtrkit import __version__
 from dtrkit.analysis.design import Design
 from dtrkit.errors import FitError, SpecError
 from dtrkit.results.findings import Findings
+from dtrkit.spec.stored import read_stored
 
 FORMAT = 1
 
@@ -73,19 +73,9 @@ def provenance(findings: Findings) -> dict[str, Any]:
 
 def load_results(path: str | PathLike[str]) -> dict[str, Any]:
     """The content of a `results.json`, in the current format."""
-    name = Path(path).name
-    try:
-        content = json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise SpecError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except (ValueError, RecursionError):
-        content = None
-    if not isinstance(content, dict) or not {"format", "blip"} <= content.keys():
-        raise SpecError(f"{name} holds no results. Give a results.json that `dtrkit fit` wrote.")
-    if content["format"] != FORMAT:
-        raise SpecError(
-            f"{name} has format {content['format']}, from a later dtrkit. Upgrade dtrkit."
-        )
+    content = read_stored(Path(path), FORMAT)
+    if content.get("format") != FORMAT or "blip" not in content:
+        raise SpecError(f"{path} holds no results. Give a results.json that `dtrkit fit` wrote.")
     return content
 
 

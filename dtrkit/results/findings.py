@@ -25,7 +25,8 @@ from dtrkit.results.rule_making import decision_spans, make_rule
 from dtrkit.results.sweep import Sweep
 from dtrkit.results.value import Value, policy_values
 from dtrkit.rule.estimate import Estimate
-from dtrkit.rule.rule import Rule, decision_index
+from dtrkit.rule.lookup import decision_index
+from dtrkit.rule.rule import Rule
 from dtrkit.spec.models import Spec
 from dtrkit.workers import Workers
 

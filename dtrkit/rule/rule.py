@@ -1,6 +1,5 @@
 """The rule as users hold it."""
 
-import json
 import re
 import warnings
 from collections.abc import Mapping
@@ -17,14 +16,15 @@ from dtrkit.arrays import Floats
 from dtrkit.data.read import read_table
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, DtrkitError, DtrkitWarning, Notice, SpecError
-from dtrkit.labels import find_label
 from dtrkit.output import write_files
 from dtrkit.rule import arms
 from dtrkit.rule.advice import Adviser
+from dtrkit.rule.lookup import arm_index, decision_index
 from dtrkit.rule.patients import Patients, encode_patients
 from dtrkit.rule.saved import FORMAT, SavedRule
 from dtrkit.spec.files import FileOptions
 from dtrkit.spec.problems import dotted, parse
+from dtrkit.spec.stored import read_stored
 from dtrkit.wording import counted, listed, quoted
 
 _NO_SPEC = "For new patients, give a key of `data` as --read KEY=VALUE, or `read=` in Python."
@@ -206,19 +206,9 @@ class Rule:
 
 def load_rule(path: str | PathLike[str]) -> Rule:
     """Read a `rule.json`. It needs none of the plugins that fitted it."""
-    name = Path(path).name
-    try:
-        content = json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise SpecError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except (ValueError, RecursionError):
-        content = None
-    if not isinstance(content, dict) or "decisions" not in content or "blip" in content:
+    name, content = Path(path).name, read_stored(Path(path), FORMAT)
+    if "decisions" not in content or "blip" in content:
         raise SpecError(f"{name} is not a rule. Give the rule.json that `dtrkit fit --out` wrote.")
-    if isinstance(content.get("format"), int) and content["format"] > FORMAT:
-        raise SpecError(
-            f"{name} has format {content['format']}, from a later dtrkit. Upgrade dtrkit."
-        )
     try:
         return Rule(SavedRule.model_validate(content))
     except ValidationError as error:
@@ -227,26 +217,6 @@ def load_rule(path: str | PathLike[str]) -> Rule:
             f"{name} is damaged at {dotted(first['loc']) or 'its top'}: {first['msg']}. Write it "
             "again with `dtrkit fit --out`."
         ) from None
-
-
-def decision_index(decision: int | None, count: int) -> int:
-    if decision is None and count == 1:
-        return 0
-    if decision not in range(1, count + 1):
-        choices = listed(range(1, count + 1), last="or")
-        raise DtrkitError(
-            f"Say which decision you mean: {choices}."
-            if count > 1
-            else "There is one decision only."
-        )
-    return int(decision or 0) - 1
-
-
-def arm_index(arm: object, labels: tuple[str, ...]) -> int:
-    if (found := find_label(arm, labels)) is None:
-        known = f"The arms are {quoted(labels)}." if labels else "This treatment is a dose."
-        raise DtrkitError(f"There is no arm {arm!r}. {known}")
-    return labels.index(found)
 
 
 def _spread(found: pd.DataFrame, encoded: Patients, table: Table) -> pd.DataFrame:

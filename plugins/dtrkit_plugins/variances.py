@@ -18,6 +18,10 @@ from dtrkit import (
     VarianceEstimator,
 )
 
+_KEEP_EVERYONE = (
+    ". With one decision, `variance: sandwich` holds its coverage in sparse arms. `bayesian: true` "
+    "loses no replicate, but its intervals are narrow in them."
+)
 MANY_FAILURES = 0.05
 TOO_MANY_FAILURES = 0.9
 
@@ -117,7 +121,7 @@ class Bootstrap(VarianceEstimator):
         reasons = ", ".join(f"{reason}: {count:,}" for reason, count in refits.failures.items())
         happened = f"{failed:,} of {self.replicates:,} bootstrap replicates failed ({reasons})"
         cure = "Use fewer terms, merge sparse arms or categories" + (
-            "." if self.bayesian else ", or add `bayesian: true`, which keeps every patient."
+            "." if self.bayesian else _KEEP_EVERYONE
         )
         if failed >= TOO_MANY_FAILURES * self.replicates or len(refits.estimates) < 2:
             raise FitError(f"{happened}, which leaves too few for an interval. {cure}")

@@ -1,0 +1,62 @@
+"""What users stored with a release opens whole in every later one.
+
+Each folder holds files of one format, as dtrkit wrote them from simulated rows. Never regenerate
+them: a new format gets a new folder.
+"""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import dtrkit
+
+FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("*/*/rule.json"))
+each_folder = pytest.mark.parametrize(
+    "folder", FOLDERS, ids=lambda path: f"{path.parent.name}/{path.name}"
+)
+
+
+def assert_holds(found, stored):
+    """Everything stored is still there. Keys may have been added since."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(found[key], value)
+    elif isinstance(stored, list):
+        for pair in zip(found, stored, strict=True):
+            assert_holds(*pair)
+    elif isinstance(stored, float):
+        assert found == pytest.approx(stored, rel=1e-6, abs=1e-9)
+    else:
+        assert found == stored
+
+
+def test_format_1_is_kept():
+    assert {folder.name for folder in FOLDERS if folder.parent.name == "1"} == {"arms", "decisions"}
+
+
+@each_folder
+def test_results_open_whole(folder):
+    assert_holds(
+        dtrkit.load_results(folder / "results.json"),
+        json.loads((folder / "results.json").read_text("utf-8")),
+    )
+
+
+@each_folder
+def test_the_spec_gives_the_same_results(folder):
+    stored = dtrkit.load_results(folder / "results.json")
+    for key in ("provenance", "warnings", "lag_test"):  # versions, and words that may be improved
+        stored.pop(key, None)
+    assert_holds(dtrkit.fit(next(folder.glob("spec.*"))).to_dict(), stored)
+
+
+@each_folder
+def test_the_rule_gives_the_same_advice(folder):
+    rule, paths = dtrkit.load_rule(folder / "rule.json"), sorted(folder.glob("advice-*.csv"))
+    assert paths
+    for decision, path in enumerate(paths, 1):
+        stored = pd.read_csv(path).drop(columns="note")
+        found = rule.recommend(pd.read_csv(folder / "rows.csv", nrows=12), decision=decision)
+        pd.testing.assert_frame_equal(found[stored.columns], stored, check_dtype=False, rtol=1e-9)
