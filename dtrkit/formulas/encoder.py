@@ -172,6 +172,10 @@ def level_numbers(name: str, labels: Any, levels: tuple[str, ...], table: Table)
 
 
 def _learn(expression: Expression, table: Table) -> Factor:
+    if any(argument.uses(*BASES) for argument in expression.arguments):
+        raise SpecError(
+            f"In {expression.text}, the polynomial or spline must stand alone as a term."
+        )
     evaluator = Evaluator(table)
     if evaluator.is_categorical(expression):
         labels = evaluator.labels(expression)

@@ -157,7 +157,9 @@ def _expansion(node: Any, factors: list[Expression]) -> int:
             raise SpecError(
                 f"In a formula, {text}^2 is just {text}. Write I({text}^2) for a power."
             )
-        size += sizes[0] ** int(node.args[1].token)
+        if not (power := getattr(node.args[1], "token", "")).isdigit():
+            raise SpecError("In a formula, ^ takes one whole number, as in (a + b + c)^2.")
+        size += sizes[0] ** int(power)
     elif symbol in ("*", ":"):
         size += sizes[0] * sizes[1] + (sum(sizes) if symbol == "*" else 0)
     else:

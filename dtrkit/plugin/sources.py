@@ -34,7 +34,7 @@ class Dataset(Plugin):
 class Simulator(Dataset):
     """A simulated dataset. One that knows its truth can drive `dtrkit simulate`."""
 
-    patients: int = Field(default=1000, ge=1)
+    patients: int = Field(default=1000, ge=1, le=10_000_000)
     """How many patients to simulate."""
     seed: int = Field(default=1, ge=0)
     """The seed of the random numbers."""

@@ -132,6 +132,7 @@ def test_natural_splines_have_full_rank_and_are_straight_beyond_the_data(spline)
     [
         ("x^2", "I(x^2)"),
         ("x + x**2", "I(x^2)"),
+        ("(x + k)^2^2", "one whole number"),
         ("x - k", "I(a - b)"),
         ("x / k", "I(a / b)"),
         ("2 * x", "inside I()"),
@@ -155,6 +156,7 @@ def test_natural_splines_have_full_rank_and_are_straight_beyond_the_data(spline)
         ("I(9^9^9^9 * x)", "infinite"),
         ("log(g)", "'g'"),
         ("I(C(k) + 1)", "stand alone"),
+        ("abs(poly(x, 2))", "stand alone"),
         ("poly(k, 3)", "distinct values"),
         ("poly(x, 1000)", "from 1 to 10"),
         ("ns(k, df=6)", "knots"),

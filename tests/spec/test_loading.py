@@ -203,8 +203,9 @@ WORDS = st.sampled_from(
         "bootstrap",
     ]
 )
+NUMBERS = st.floats(-1000, 1000) | st.sampled_from([1e9, 1e300, float("nan"), float("inf")])
 VALUES = st.recursive(
-    st.none() | st.booleans() | st.integers(-1, 12) | st.floats() | WORDS,
+    st.none() | st.booleans() | st.integers(-1, 12) | NUMBERS | WORDS,
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(WORDS, inner, max_size=2),
     max_leaves=3,
 )

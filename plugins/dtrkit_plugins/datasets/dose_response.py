@@ -23,7 +23,7 @@ class DoseResponse(Simulator):
 
     name = "dose_response"
 
-    visits: int = Field(default=1, ge=1)
+    visits: int = Field(default=1, ge=1, le=100)
     """How many visits each patient has; the marker and the dose are new at each."""
     distribution: Literal["normal", "gamma"] = "normal"
     """The dose given the covariates: normal with a linear mean, or gamma with a log-linear one."""

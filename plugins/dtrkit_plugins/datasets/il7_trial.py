@@ -25,7 +25,7 @@ class Il7Trial(Simulator):
 
     name = "il7_trial"
 
-    patients: int = Field(default=113, ge=1)
+    patients: int = Field(default=113, ge=1, le=10_000_000)
     """How many patients to simulate."""
     seed: int = Field(default=176, ge=0)
     """The default was chosen to resemble the published trial; at some, a rare arm is too small."""

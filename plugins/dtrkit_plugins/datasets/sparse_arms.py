@@ -39,7 +39,7 @@ class SparseArms(Simulator):
 
     name = "sparse_arms"
 
-    patients: int = Field(default=113, ge=1)
+    patients: int = Field(default=113, ge=1, le=10_000_000)
     """How many patients to simulate; each has 2 to 7 visits."""
 
     def simulate(self, random: np.random.Generator) -> pd.DataFrame:

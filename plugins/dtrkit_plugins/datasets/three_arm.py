@@ -22,7 +22,7 @@ class ThreeArm(Simulator):
 
     name = "three_arm"
 
-    visits: int = Field(default=4, ge=1)
+    visits: int = Field(default=4, ge=1, le=100)
     """How many visits each patient is due."""
     effect: bool = True
     """Whether the arms differ; false gives the null, where every blip coefficient is 0."""
