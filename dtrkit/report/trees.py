@@ -52,8 +52,8 @@ class Translator:
         op, parts = node.op, node.arguments
         if op == "number":
             return {"op": op, "value": None if math.isnan(node.value) else node.value}
-        if op == "column" or (op == "days" and not self.evaluator.table.is_date(parts[0].value)):
-            return {"op": "column", "name": node.columns[0]}
+        if op == "column":
+            return {"op": op, "name": node.value}
         if op == "is_missing":
             return {"op": op, "name": parts[0].value}
         if op in ("==", "!=") and self.evaluator._compares_text(*parts):

@@ -168,7 +168,7 @@ def test_eligibility_that_the_fields_settle(trial, open_report):
 TERMS = [
     "abs(x) + ceiling(z) + floor(x) + sign(x) + round(z) + round(x, 1) + round(30 * z, -1)",
     "sqrt(z) + exp(x) + expm1(x / 2) + sin(z) + cos(z) + pmin(x, 0) + pmax(x, z - 5)",
-    "log(z) + log(z + 3, 3) + log10(x + 9) + log1p(z * z) + log2(z + x + 9) + days(z)",
+    "log(z) + log(z + 3, 3) + log10(x + 9) + log1p(z * z) + log2(z + x + 9)",
     "I(x %% 2) + I(z %/% -1.5) + I(-x^2) + I(x <= 0.5 & z >= 2.5) + I(!(x < -1) | z > 8)",
     "scale(z) + center(x):site + I(center(log(z))^2) + as.numeric(grade != 2) + I(grade == 1)",
     "poly(z, 3) + poly(x, 2, raw=TRUE) + relevel(site, 'west') + C(x > 0)",
