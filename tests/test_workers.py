@@ -17,9 +17,10 @@ import dtrkit
 from dtrkit import workers
 from dtrkit.workers import Workers
 
-# A worker that is started with DOOMED set kills itself in the middle of its first task.
+# The scheduler chooses who works, so whichever worker first removes the file DOOMED kills itself,
+# in the middle of its task.
 PLUGIN = """
-import os, signal
+import contextlib, os, signal
 import dtrkit
 
 class Root(dtrkit.WeightScheme):
@@ -27,7 +28,8 @@ class Root(dtrkit.WeightScheme):
     power: float = 0.5
 
     def weights(self, propensity):
-        if os.environ.get("DOOMED"):
+        with contextlib.suppress(KeyError, FileNotFoundError):
+            os.remove(os.environ["DOOMED"])
             os.kill(os.getpid(), signal.SIGKILL)
         return propensity.min(axis=-1, keepdims=True) ** self.power / propensity
 
@@ -138,12 +140,16 @@ def test_processes_give_the_answers_of_one_core(job, plugin):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 @pytest.mark.parametrize("job", [bootstrap, study])
-def test_a_cluster_that_loses_a_worker_gives_the_answers_of_one_core(
-    job, plugin, cluster, tmp_path
-):
-    with worker(cluster, tmp_path, 2, DOOMED="1") as doomed:
-        found = job(plugin, scheduler=cluster)
-        assert doomed.wait(10) == -signal.SIGKILL
+def test_a_cluster_that_loses_a_worker_gives_the_answers_of_one_core(job, plugin, tmp_path):
+    (doom := tmp_path / "doom").touch()
+    with (
+        scheduler(tmp_path) as (address, _),
+        worker(address, tmp_path, 1, DOOMED=str(doom)) as first,
+        worker(address, tmp_path, 2, DOOMED=str(doom)) as second,
+    ):
+        found = job(plugin, scheduler=address)
+        wait_until(lambda: first.poll() or second.poll())
+        assert {first.poll(), second.poll()} == {None, -signal.SIGKILL}
     pd.testing.assert_frame_equal(found, job(plugin), check_exact=True)
 
 
