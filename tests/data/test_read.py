@@ -70,8 +70,8 @@ def test_parquet_keeps_a_named_range_index(read):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("trial.rds", gzip.compress(b"X\n"), "write.csv"),
-        ("trial.csv.gz", gzip.compress(b"a,b\n1,2\n"), "Unpack"),
+        ("trial.rds", gzip.compress(b"X\n", mtime=0), "write.csv"),
+        ("trial.csv.gz", gzip.compress(b"a,b\n1,2\n", mtime=0), "Unpack"),
         ("trial.xls", b"<html><table>", "web page"),
         ("trial.json", b'[{"a": 1}]', "JSON"),
         ("trial.bin", bytes(range(256)), "not text"),
