@@ -66,8 +66,10 @@ def lag_test(analysis: Analysis, solve: Callable[[Analysis, Floats], Solved]) ->
         raise DtrkitError(refusal)
     previous, coding = _coded(analysis, design, previous_treatment(analysis, design))
     formulas = dict(design.plan.formulas)
+    column = _previous_column(analysis, design)
     for key in ("treatment", "treatment_free", "blip"):
-        formulas[key] = parse_formula(f"{formulas[key].text} + `{PREVIOUS}`")
+        if column not in formulas[key].columns:
+            formulas[key] = parse_formula(f"{formulas[key].text} + `{PREVIOUS}`")
     try:
         lagged = analyse(
             replace(plan, decisions=(replace(design.plan, formulas=formulas),)),
@@ -86,7 +88,11 @@ def lag_test(analysis: Analysis, solve: Callable[[Analysis, Floats], Solved]) ->
     to_base = np.pad(base.basis.to_original, ((0, 0), (0, len(to_blip))))
     estimate = solved.estimates([np.vstack([to_base, to_blip])])[0]
     lags = np.array(
-        [is_lag for each in (base.encoder, *design.blips.values()) for is_lag in _lags(each)]
+        [
+            is_lag
+            for each in (base.encoder, *design.blips.values())
+            for is_lag in _lags(each, column)
+        ]
     )
     main, identity = np.arange(len(lags)) < len(to_base), np.eye(len(lags))
     joint, alone, tailoring = (
@@ -95,10 +101,15 @@ def lag_test(analysis: Analysis, solve: Callable[[Analysis, Floats], Solved]) ->
     return LagTest(joint, alone, tailoring, coding, len(design.table), plan.spec.level)
 
 
-def _lags(encoder: Encoder) -> list[bool]:
-    return [
-        any(encoder.factors[f].name == PREVIOUS for f, _ in each.parts) for each in encoder.columns
-    ]
+def _lags(encoder: Encoder, column: str) -> list[bool]:
+    """Which columns hold the previous treatment, as added here or as the spec has it already."""
+    uses = [bool({PREVIOUS, column} & {*factor.tree.columns}) for factor in encoder.factors]
+    return [any(uses[factor] for factor, _ in each.parts) for each in encoder.columns]
+
+
+def _previous_column(analysis: Analysis, design: Design) -> str:
+    options = analysis.plan.spec.lag_test
+    return (options and options.previous) or f"previous_{design.plan.treatment.column}"
 
 
 def previous_treatment(analysis: Analysis, design: Design) -> Any:
@@ -109,8 +120,7 @@ def previous_treatment(analysis: Analysis, design: Design) -> Any:
     def read(name: str) -> Any:
         return pd.Series(table.labels(name) if design.arms else table.numbers(name))
 
-    named = (spec.lag_test and spec.lag_test.previous) or f"previous_{treatment}"
-    if named in table:
+    if (named := _previous_column(analysis, design)) in table:
         return read(named)
     patient = table.ids(spec.data.id or "")
     when = np.arange(len(table)) if time is None else time_ranks(table, time, timed=False)

@@ -176,7 +176,11 @@ def test_the_lag_test_is_not_misled_by_a_previous_treatment_that_confounds():
     columns = {"patient": np.arange(size), "x": x, "a": arm * 1, "previous_a": previous}
     frame = pd.DataFrame(columns | {"y": 3 * x**2 + arm + random.normal(size=size)})
     models = dict.fromkeys(("treatment", "treatment_free", "blip"), "x")
-    assert fit(frame, data={"id": "patient"}, models=models).lag_test().tailoring.pvalue > 0.01
+    added = fit(frame, data={"id": "patient"}, models=models).lag_test()
+    assert added.tailoring.pvalue > 0.01
+    models |= dict.fromkeys(("treatment", "treatment_free"), "x + previous_a")
+    already = fit(frame, data={"id": "patient"}, models=models).lag_test()
+    assert already.joint.statistic == pytest.approx(added.joint.statistic)
 
 
 def test_the_lag_test_orders_visits_that_are_labels():
