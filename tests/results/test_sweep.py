@@ -134,3 +134,11 @@ def test_a_headline_beyond_the_bound_is_warned_of():
     assert "beyond_bound" in codes(result)
     advice = result.recommendations()
     assert advice["beyond_bound"].tolist() == (advice["recommended"] != "0").tolist()
+
+
+def test_a_profiles_switch_points_bound_its_recommendation():
+    result = dtrkit.fit(SPECS / "il7.yaml")
+    points = result.sweep.profile_switch_points().set_index(["profile", "to"])["eta"]
+    advice = result.profiles().set_index(["profile", "recommended"])["eta_from"]
+    assert len(advice) == 4
+    np.testing.assert_allclose(points[advice.index], advice)
