@@ -61,10 +61,10 @@ def effective_size(weights: Floats) -> float:
 
 def _sparse_arms(design: Design) -> Iterator[Notice]:
     arrays, width = design.arrays, len(design.arrays.blips[0])
-    counts = arrays.assignment.indicators[:, slice(None) if arrays.seen is None else arrays.seen]
+    counts = arrays.assignment.indicators @ arrays.has_outcome
     sparse = [
         f"arm {arm!r} has {counted(int(count), 'row')}"
-        for arm, count in zip(design.arms, counts.sum(axis=1), strict=True)
+        for arm, count in zip(design.arms, counts, strict=True)
         if count < ROWS_PER_COEFFICIENT * width
     ]
     if sparse:

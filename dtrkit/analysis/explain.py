@@ -21,7 +21,7 @@ MOST_COLUMNS_TO_SEARCH = 150
 def explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
     """The key under the decision to point to, and the message."""
     if failure is Failure.LOST_ARM:
-        counts = _present(design, _seen(design))
+        counts = _present(design, design.arrays.has_outcome)
         arm = design.arms[int(counts.argmin())]
         return (
             "treatment",
@@ -90,9 +90,9 @@ def _separating_terms(
 
 
 def _singular(design: Design) -> str:
-    if (cause := _unidentified(design, _seen(design))) is not None:
+    if (cause := _unidentified(design, design.arrays.has_outcome)) is not None:
         return cause
-    arrays, rows = design.arrays, _seen(design)
+    arrays, rows = design.arrays, design.arrays.has_outcome
     ones = np.ones((1, len(rows)))
     parameters = weighting.estimate(arrays.treatment_model, arrays.assignment, ones, None)[0]
     weights = weighting.weigh(replace(arrays, seen=None), parameters, None, ones).weights[0]
@@ -143,10 +143,6 @@ def _aliasing(design: Design, rows: Bools) -> str | None:
             "within an arm, or fixes the arm: take it out."
         )
     return None
-
-
-def _seen(design: Design) -> Bools:
-    return np.ones(len(design.table), bool) if design.arrays.seen is None else design.arrays.seen
 
 
 def _present(design: Design, rows: Bools) -> Floats:

@@ -17,7 +17,7 @@ from dtrkit.analysis.records import Records, absent_labels, read_records, subset
 from dtrkit.analysis.roles import check_roles
 from dtrkit.analysis.rows import Rows, choose_rows
 from dtrkit.analysis.toolkit import choose_plugins
-from dtrkit.arrays import Floats
+from dtrkit.arrays import Floats, Ints
 from dtrkit.engine.fit import Fit
 from dtrkit.engine.problem import Problem, Unidentified
 from dtrkit.errors import DataError, FitError, Notice
@@ -51,6 +51,10 @@ class Analysis:
     @property
     def input_files(self) -> list[Path]:
         return [*filter(None, [self.plan.spec._source.file]), *self.records.files]
+
+    def data_order(self, design: Design) -> Ints:
+        """The positions that put a decision's rows back in the data's order."""
+        return np.argsort(self.rows.places[design.arrays.rows])
 
     def plain_fit(self) -> Fit:
         """The fit to the headline outcome alone, with no variance."""

@@ -119,6 +119,11 @@ class Decision:
         return design
 
     @cached_property
+    def has_outcome(self) -> Bools:
+        """`seen`, as a mask even where everyone's was."""
+        return np.ones(len(self.rows), bool) if self.seen is None else self.seen
+
+    @cached_property
     def seen_clusters(self) -> Clusters:
         return self.clusters if self.seen is None else self.clusters.take(self.seen)
 

@@ -64,7 +64,7 @@ def fit_regime(
         everyone = len(decision.rows) == carried.shape[-1]
         outcome = carried if everyone else carried[..., decision.rows]
         if decision.duration is not None:
-            outcome = np.log(np.where(_seen(decision), outcome + decision.duration, 1))
+            outcome = np.log(np.where(decision.has_outcome, outcome + decision.duration, 1))
         if counts is None:
             own = np.ones((1, len(decision.rows)))
         else:
@@ -114,10 +114,6 @@ class _Failures:
         if self._raising and failures[0]:
             raise Unidentified(self._decision, Failure(failures[0]))
         self.first = np.where(self.first, self.first, failures)
-
-
-def _seen(decision: Decision) -> Floats:
-    return np.ones(1) if decision.seen is None else decision.seen.astype(np.float64)
 
 
 def _lost_arms(decision: Decision, counts: Floats) -> Ints:

@@ -109,3 +109,10 @@ class VarianceEstimator(Plugin):
     @abstractmethod
     def estimate(self, equations: Equations) -> Variance:
         """The covariance of `equations.estimate`, and how to make intervals from it."""
+
+
+def seeded(estimator: VarianceEstimator, seed: int | None) -> VarianceEstimator:
+    """The estimator with this seed, if there is one and it has the option."""
+    if seed is None or "seed" not in type(estimator).model_fields:
+        return estimator
+    return estimator.model_copy(update={"seed": seed})

@@ -16,7 +16,6 @@ from dtrkit.report.colours import arm_colours, ramp
 from dtrkit.results.diagnostics import Diagnostics
 from dtrkit.results.findings import Findings
 from dtrkit.results.profiles import profile_tables
-from dtrkit.results.rule_making import decision_spans
 from dtrkit.results.tallies import DOSE_GROUPS
 from dtrkit.results.value import Value
 from dtrkit.rule.doses import slopes
@@ -128,8 +127,7 @@ class View:
 
     @cached_property
     def estimate(self) -> Estimate:
-        span = decision_spans(self.findings._analysis)[self.design.number - 1]
-        return self.findings._estimate.take(span)
+        return self.findings._decision_estimate(self.design.number - 1)
 
     @property
     def blips(self) -> list[Floats]:

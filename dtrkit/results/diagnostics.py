@@ -73,7 +73,7 @@ class Diagnostics:
                     "capped": int((balancing >= ceiling).sum()),
                     "trimmed": int((balancing == 0).sum()),
                 }
-                | {"censored": int((~self._seen[own]).sum())}
+                | {"censored": int((~self._design.arrays.has_outcome[own]).sum())}
             )
         return pd.DataFrame(records)
 
@@ -94,7 +94,7 @@ class Diagnostics:
                 f"propensity_{arm}": propensity[0, :, at] for at, arm in enumerate(design.arms)
             }
         fitted = stage.solution.theta[0, 0] @ design.arrays.design
-        outcome = np.where(self._seen, stage.outcome[0, 0], np.nan)
+        outcome = np.where(self._design.arrays.has_outcome, stage.outcome[0, 0], np.nan)
         columns |= {"weight": stage.weighting.weights[0], "outcome": outcome, "fitted": fitted}
         columns |= {"residual": outcome - fitted}
         names = [self._analysis.plan.spec.data.id, self._analysis.records.time]
@@ -139,11 +139,6 @@ class Diagnostics:
     @property
     def _design(self) -> Design:
         return self._analysis.designs[self._influence.stage.decision.index]
-
-    @cached_property
-    def _seen(self) -> Any:
-        seen = self._design.arrays.seen
-        return np.ones(len(self._design.table), bool) if seen is None else seen
 
     @cached_property
     def _grouping(self) -> tuple[Ints, list[str]]:
@@ -215,7 +210,7 @@ class Diagnostics:
             return float(abs(spread[0, 1]) / np.sqrt(spread[0, 0] * spread[1, 1]))
 
     def _in_data_order(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.iloc[np.argsort(self._analysis.rows.places[self._design.arrays.rows])]
+        return frame.iloc[self._analysis.data_order(self._design)]
 
 
 def _is_binary(values: Floats) -> bool:

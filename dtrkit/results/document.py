@@ -86,7 +86,7 @@ def _decision(findings: Findings, design: Design) -> dict[str, Any]:
         "decision": design.number,
         "treatment": design.plan.treatment.column,
         "n_rows": len(design.table),
-        "n_censored": 0 if arrays.seen is None else int((~arrays.seen).sum()),
+        "n_censored": int((~arrays.has_outcome).sum()),
         "arms": [{"arm": arm, "n": n} for arm, n in zip(design.arms, received, strict=True)],
         "dose_range": arrays.dose_range,
         "correlation": findings.correlation(design.number),

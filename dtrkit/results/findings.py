@@ -15,6 +15,7 @@ from dtrkit.engine.fit import Fit
 from dtrkit.errors import DtrkitError, DtrkitWarning, Notice
 from dtrkit.plugin.guard import calling
 from dtrkit.plugin.outcome import LinearBlend
+from dtrkit.plugin.variance import seeded
 from dtrkit.results import tallies
 from dtrkit.results.coefficients import Coefficients
 from dtrkit.results.diagnostics import Diagnostics
@@ -96,7 +97,7 @@ class Findings(Coefficients):
         index = decision_index(decision, len(self._analysis.designs))
         if not self._analysis.designs[index].arms:
             raise DtrkitError("Non-regularity is about arms, and this treatment is a dose.")
-        estimate = self._estimate.take(decision_spans(self._analysis)[index])
+        estimate = self._decision_estimate(index)
         return tallies.indistinct_share(self._analysis, self._blip_matrices[index][0], estimate)
 
     def profiles(self) -> pd.DataFrame:
@@ -117,7 +118,7 @@ class Findings(Coefficients):
     def diagnostics(self, decision: int | None = None) -> Diagnostics:
         """Balance, weights, residuals and influence."""
         index = decision_index(decision, len(self._analysis.designs))
-        estimate = self._estimate.take(decision_spans(self._analysis)[index])
+        estimate = self._decision_estimate(index)
         return Diagnostics(self._analysis, self._plain_fit.influences[index], estimate)
 
     def value(
@@ -139,10 +140,13 @@ class Findings(Coefficients):
             policies = {} if index else self.spec.policies
         return policy_values(self._analysis, self._plain_fit, index, policies, folds, splits, seed)
 
+    def _decision_estimate(self, index: int) -> Estimate:
+        return self._estimate.take(decision_spans(self._analysis)[index])
+
     def _fitted_rows(self, decision: int | None) -> Table:
         """A decision's rows, in the data's order."""
         design = self._analysis.designs[decision_index(decision, len(self._analysis.designs))]
-        return design.table.take(np.argsort(self._analysis.rows.places[design.arrays.rows]))
+        return design.table.take(self._analysis.data_order(design))
 
     def _by_decision(self, table_of: Callable[[int], pd.DataFrame]) -> pd.DataFrame:
         """Each decision's table, stacked under a column `decision` if there are several."""
@@ -192,7 +196,5 @@ class Findings(Coefficients):
 
     def _refit(self, analysis: Analysis, outcome: Floats) -> Solved:
         """Another fit under the same seed, so that the one recorded reproduces everything."""
-        estimator, seed = self._analysis.plan.toolkit.variance, self._solved.variance.seed
-        if seed is not None and "seed" in type(estimator).model_fields:
-            estimator = estimator.model_copy(update={"seed": seed})
+        estimator = seeded(self._analysis.plan.toolkit.variance, self._solved.variance.seed)
         return solve(analysis, outcome[None], self._solved.fit.workers, estimator)

@@ -110,7 +110,7 @@ def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) 
         )
     if not isinstance(policies, Mapping):
         raise DtrkitError("Give `policies` by name, as in {'my rule': 'ifelse(age > 60, 1, 0)'}.")
-    order = np.argsort(analysis.rows.places[design.arrays.rows])
+    order = analysis.data_order(design)
     fixed = {f"all {arm}": np.full(len(design.table), at) for at, arm in enumerate(design.arms)}
     for name, policy in policies.items():
         with analysis.plan.spec._source.at("policies", name):

@@ -16,6 +16,7 @@ from dtrkit.engine.problem import Unidentified
 from dtrkit.errors import DtrkitError, FitError, Notice, PluginError, SpecError
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.plugin.sources import Simulator
+from dtrkit.plugin.variance import seeded
 from dtrkit.results.inference import solve
 from dtrkit.simulation import sampling
 from dtrkit.simulation.scoring import NO_SCORE, Population, Score, true_outcomes
@@ -122,9 +123,7 @@ def _attempt(
     def failed(reason: str, message: object) -> Attempt:
         return Attempt(index, run, failure=reason, messages={reason: str(message)})
 
-    analysis, estimator = None, cell.plan.toolkit.variance
-    if "seed" in type(estimator).model_fields:
-        estimator = estimator.model_copy(update={"seed": seed})
+    analysis, estimator = None, seeded(cell.plan.toolkit.variance, seed)
     try:
         analysis = analyse(cell.plan, _records(cell.plan, rows))
         if (difference := _difference(cell, analysis)) is not None:
