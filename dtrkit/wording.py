@@ -36,12 +36,16 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def p_value(p: float, prefix: str = "p") -> str:
-    """`p = 0.042` or `p < 0.001`; with no prefix, `0.042` or `<0.001`."""
+def p_value(p: float, prefix: str = "p", is_bound: bool = False) -> str:
+    """`p = 0.042` or `p < 0.001`; with no prefix, `0.042` or `<0.001`.
+
+    `is_bound` says that p is the least that some resamples can give, and the true one is below it.
+    """
     if math.isnan(p):
         return "not testable" if prefix else "-"
-    if p < 0.001:
-        return f"{prefix} < 0.001" if prefix else "<0.001"
+    if p < 0.001 or is_bound:
+        bound = f"{math.ceil(1000 * p - 1e-9) / 1000 or 0.001:.3f}"
+        return f"{prefix} < {bound}" if prefix else f"<{bound}"
     return f"{prefix} = {p:.3f}" if prefix else f"{p:.3f}"
 
 

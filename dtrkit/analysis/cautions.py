@@ -1,5 +1,6 @@
 """Warnings about a design and its fit."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,11 +8,12 @@ import numpy as np
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.rows import Rows
+from dtrkit.analysis.support import arms_never_given
 from dtrkit.arrays import Floats
-from dtrkit.engine.problem import FollowUp
 from dtrkit.engine.regime import Stage
 from dtrkit.engine.weighting import weights_by_arm
 from dtrkit.errors import Notice
+from dtrkit.formulas.derived import ancestry
 from dtrkit.plugin.guard import calling
 from dtrkit.plugin.treatment import FittedDose
 from dtrkit.spec.models import decisions_of
@@ -27,6 +29,9 @@ HEAVY_WEIGHT = 20  # times the mean of its arm
 def design_cautions(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
     """What can be said before fitting."""
     yield from _sparse_arms(design)
+    yield from arms_never_given(design)
+    yield from _flag_as_event(plan)
+    yield from _id_as_covariate(plan, design)
     yield from _blip_outside_treatment_free(design)
     yield from _feedback(design)
     yield from _unused_keys(plan, design)
@@ -59,14 +64,16 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
+def sparse_arms(design: Design) -> dict[str, int]:
+    """The arms with too few outcomes for their blip, and how many they have."""
+    arrays = design.arrays
+    counts = zip(design.arms, arrays.assignment.indicators @ arrays.has_outcome, strict=True)
+    return {arm: int(n) for arm, n in counts if n < ROWS_PER_COEFFICIENT * len(arrays.blips[0])}
+
+
 def _sparse_arms(design: Design) -> Iterator[Notice]:
-    arrays, width = design.arrays, len(design.arrays.blips[0])
-    counts = arrays.assignment.indicators @ arrays.has_outcome
-    sparse = [
-        f"arm {arm!r} has {counted(int(count), 'row')}"
-        for arm, count in zip(design.arms, counts, strict=True)
-        if count < ROWS_PER_COEFFICIENT * width
-    ]
+    width = len(design.arrays.blips[0])
+    sparse = [f"arm {arm!r} has {counted(n, 'row')}" for arm, n in sparse_arms(design).items()]
     if sparse:
         yield Notice(
             "sparse_arm",
@@ -138,6 +145,26 @@ def _arms_as_numbers(plan: Plan, design: Design) -> Iterator[Notice]:
                 )
 
 
+def _flag_as_event(plan: Plan) -> Iterator[Notice]:
+    event = plan.outcome.get("event")
+    if event is not None and event.op == "column" and re.search("cnsr|cens", event.value, re.I):
+        yield Notice(
+            "censoring_flag_as_event",
+            f"`event` is {event.text}, whose name suggests that 1 means censored, as ADaM's CNSR "
+            f"does. If so the estimates are for the time to censoring: write `event: {event.text} "
+            f"== 0`. If 1 is the event, write `event: {event.text} == 1`.",
+        )
+
+
+def _id_as_covariate(plan: Plan, design: Design) -> Iterator[Notice]:
+    if (id := plan.spec.data.id) in ancestry(design.plan.formulas["blip"].columns, plan.derived):
+        yield Notice(
+            "id_in_blip",
+            f"The blip uses the patient's id, {id!r}, so the coefficients and rule.json may name "
+            "patients. Share them as you would the data, or take it out of the blip.",
+        )
+
+
 def _range(design: Design) -> Iterator[Notice]:
     dose, limits = design.arrays.assignment.treatment, design.arrays.dose_range
     if limits is not None and (limits[0] < dose.min() or limits[1] > dose.max()):
@@ -206,7 +233,5 @@ def _extreme_weights(design: Design, stage: Stage) -> Iterator[Notice]:
             )
     if found:
         cure = "Use `weights: overlap`, or leave out the patients whose treatment is nearly fixed"
-        if design.arrays.censoring is not None:
-            shorter = isinstance(design.arrays.censoring, FollowUp)
-            cure += f"; or try a {'shorter horizon' if shorter else 'simpler censoring model'}"
+        cure += f"; or try {steadier}" if (steadier := design.arrays.unseen.steadier) else ""
         yield Notice("extreme_weights", f"A few weights dominate: {listed(found)}. {cure}.")

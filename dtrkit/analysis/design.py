@@ -11,13 +11,14 @@ from dtrkit.analysis.models import Model, make_models
 from dtrkit.analysis.outcomes import finite_numbers, refusal
 from dtrkit.analysis.plan import DecisionPlan, Plan, order_arms
 from dtrkit.analysis.rows import Rows
-from dtrkit.arrays import Bools, Floats, Ints, read_only
+from dtrkit.analysis.unseen import handle_unseen
+from dtrkit.arrays import Bools, Floats, read_only
 from dtrkit.data.table import Table
-from dtrkit.engine.problem import CensoringModel, Decision, FollowUp, SeenOutcomes
-from dtrkit.errors import DataError, SpecError
+from dtrkit.engine.problem import Decision
+from dtrkit.errors import DataError
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.plugin.treatment import Assignment
-from dtrkit.wording import counted, quoted
+from dtrkit.wording import quoted
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,10 @@ class Design:
 
 def make_design(plan: Plan, rows: Rows, index: int) -> Design:
     decision, toolkit, source = plan.decisions[index], plan.toolkit, plan.spec._source
-    chosen, seen, follow_up = _rows_for(plan, rows, index)
+    chosen = rows.eligible[index]
+    with source.at(*decision.key, "eligible"):
+        if not (seen := rows.outcomes.seen[chosen]).any():
+            raise DataError("No row that is eligible for this decision has an outcome.")
     everyone = len(chosen) == len(rows.table)
     table = rows.table if everyone else rows.table.take(chosen)
     with source.at(*decision.key, "treatment"):
@@ -65,14 +69,9 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
     blips = blips or (models["blip"].basis, models["blip_quadratic"].basis)
     with source.at(*decision.key, "propensity"):
         inputs = {name: finite_numbers(each, table) for name, each in decision.inputs.items()}
-    censoring: CensoringModel | FollowUp | None = None
-    if follow_up is not None:
-        censoring = FollowUp(follow_up, treatment if arms else np.zeros(len(table), np.intp))
-        _check_horizon(censoring, seen, arms)
-    elif not seen.all() and toolkit.censoring_model is not None:
-        design = read_only(models["censoring"].basis.columns.T)
-        outcomes = SeenOutcomes(design, seen.astype(np.intp), ("not seen", "seen"))
-        censoring = CensoringModel(toolkit.censoring_model, outcomes)
+    with source.at(*decision.key, "models"):
+        group = treatment if arms else np.zeros(len(table), np.intp)
+        unseen = handle_unseen(plan, rows, index, models.get("censoring"), group, arms)
     arrays = Decision(
         index=index,
         rows=chosen,
@@ -86,57 +85,13 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
         treatment_model=toolkit.treatment_models[index],
         weight_scheme=toolkit.weight_schemes[index],
         correlation=toolkit.correlation,
-        seen=None if seen.all() else seen,
-        censoring=None if seen.all() else censoring,
+        unseen=unseen,
         dose_range=dose_range,
         duration=_duration(plan, decision, table, seen),
     )
     if len(arrays.seen_clusters) < 2:
         raise DataError("The rows all belong to one patient. Check `data.id` and `data.where`.")
     return Design(decision, table, models, arrays)
-
-
-def _rows_for(plan: Plan, rows: Rows, index: int) -> tuple[Ints, Bools, Floats | None]:
-    """The decision's rows, which of them have an outcome, and their follow-up."""
-    decision, outcomes, chosen = plan.decisions[index], rows.outcomes, rows.eligible[index]
-    seen, modelled = outcomes.seen[chosen], "censoring" in decision.formulas
-    with plan.spec._source.at(*decision.key, "models" if seen.any() else "eligible"):
-        if not seen.any():
-            raise DataError("No row that is eligible for this decision has an outcome.")
-        if outcomes.follow_up is not None:
-            _check_kaplan_meier(plan)
-            return chosen, seen, outcomes.follow_up[chosen]
-        if not modelled and not seen.all():
-            raise SpecError(
-                f"{counted(int((~seen).sum()), 'row')} of this decision have a censored or missing "
-                "outcome. Add `censoring`, listing what that depends on (1 for nothing)."
-            )
-    return chosen, seen, None
-
-
-def _check_kaplan_meier(plan: Plan) -> None:
-    toolkit = plan.toolkit
-    weighted = f"{toolkit.outcome.name!r} has Kaplan-Meier censoring weights"
-    if any("censoring" in each.formulas for each in plan.decisions):
-        raise SpecError(f"{weighted} of its own. Remove `censoring`.")
-    if len(plan.decisions) > 1:
-        raise SpecError(f"{weighted}, which serve one decision only. Use the outcome `survival`.")
-    if toolkit.variance.needs_nuisances:
-        raise SpecError(
-            f"{weighted}, which have no equations to stack. Use the variance `bootstrap`."
-        )
-
-
-def _check_horizon(follow_up: FollowUp, seen: Bools, arms: tuple[str, ...]) -> None:
-    """If a group's longest follow-up is censored, no row stands in for those who last longer."""
-    for group in np.unique(follow_up.group):
-        own = follow_up.group == group
-        if (longest := follow_up.time[own].max()) > follow_up.time[own & seen].max(initial=-1):
-            where = f" of arm {arms[group]!r}" if arms else ""
-            raise DataError(
-                f"No patient{where} is followed to the horizon: the longest follow-up is "
-                f"{longest:g}, and is censored. Lower `outcome.horizon` to that or less."
-            )
 
 
 def _treatment(

@@ -7,10 +7,12 @@ import numpy as np
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.models import Model
+from dtrkit.analysis.support import empty_cells
 from dtrkit.arrays import Bools, Floats
-from dtrkit.engine import weighting
+from dtrkit.engine import assignment, weighting
 from dtrkit.engine.basis import Aliased, orthogonalize
-from dtrkit.engine.problem import CensoringModel, Failure, SeenOutcomes
+from dtrkit.engine.failures import Failure
+from dtrkit.engine.unseen import SeenOutcomes, Unseen
 from dtrkit.plugin.treatment import Assignment, TreatmentModel
 from dtrkit.wording import counted, listed
 
@@ -33,9 +35,12 @@ def explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
             "The working correlation did not converge. Fix it (`rho`), or use `independence`."
         )
     if failure is Failure.CENSORING_MODEL:
-        censoring = design.arrays.censoring
-        assert isinstance(censoring, CensoringModel)
-        cause = _separation(design, "censoring", censoring.model, censoring.assignment)
+        step = next(
+            each
+            for each in design.arrays.unseen.steps
+            if assignment.estimate(each.model, each.data, each.present[None] * 1.0, None)[1][0]
+        )
+        cause = _separation(design, "censoring", step.model, step.data, step.present)
         return ("models", "censoring"), (
             f"Whether the outcome is seen is separated: {cause}, so the censoring model has no "
             "finite fit. Take that term out of it, or merge categories."
@@ -46,7 +51,8 @@ def explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
             "with a transform such as log."
         )
     arrays = design.arrays
-    cause = _separation(design, "treatment", arrays.treatment_model, arrays.assignment)
+    everyone = np.ones(len(design.table), bool)
+    cause = _separation(design, "treatment", arrays.treatment_model, arrays.assignment, everyone)
     ridge = " If an arm is merely sparse, use `propensity: {name: multinomial, ridge: 1}`."
     return ("models", "treatment"), (
         f"Separation: {cause}. Such patients have no chance of some treatment, so the data cannot "
@@ -55,11 +61,13 @@ def explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
     )
 
 
-def _separation(design: Design, key: str, model: TreatmentModel, data: Assignment) -> str:
+def _separation(
+    design: Design, key: str, model: TreatmentModel, data: Assignment, rows: Bools
+) -> str:
     formula = design.models[key]
     what = "the outcome's being seen" if key == "censoring" else "the treatment"
-    cell = next(_empty_cells(design, formula, data, np.ones(len(design.table), bool)), None)
-    terms = _separating_terms(design, formula, model, data)
+    cell = next(_empty_cells(design, formula, data, rows), None)
+    terms = _separating_terms(design, formula, model, data, rows)
     if cell is not None and (not terms or any(cell[0] in term for term in terms)):
         return cell[1].replace("arm 'seen' has no rows", "no outcome is seen in the rows")
     named = listed(terms) if terms else "the formula"
@@ -71,20 +79,20 @@ def _separation(design: Design, key: str, model: TreatmentModel, data: Assignmen
 
 
 def _separating_terms(
-    design: Design, formula: Model, model: TreatmentModel, data: Assignment
+    design: Design, formula: Model, model: TreatmentModel, data: Assignment, rows: Bools
 ) -> list[str]:
     """A set of terms that separates, from which none can be spared."""
     encoder = formula.encoder
     if len(encoder.columns) * max(len(data.arms) - 1, 1) > MOST_COLUMNS_TO_SEARCH:
         return []
-    matrix, ones = encoder.matrix(design.table), np.ones((1, len(design.table)))
+    matrix, counts = encoder.matrix(design.table), rows[None] * 1.0
     terms = [":".join(encoder.factors[f].name for f, _ in each.parts) for each in encoder.columns]
     needed = [term for term in dict.fromkeys(terms) if term]
     for term in reversed(needed):
         kept = [not each or (each in needed and each != term) for each in terms]
         if any(kept):
             smaller = replace(data, design=orthogonalize(matrix[kept]).columns.T)
-            if weighting.estimate(model, smaller, ones, None)[1][0] == Failure.SEPARATION:
+            if assignment.estimate(model, smaller, counts, None)[1][0] == Failure.SEPARATION:
                 needed = [each for each in needed if each != term]
     return needed
 
@@ -94,8 +102,8 @@ def _singular(design: Design) -> str:
         return cause
     arrays, rows = design.arrays, design.arrays.has_outcome
     ones = np.ones((1, len(rows)))
-    parameters = weighting.estimate(arrays.treatment_model, arrays.assignment, ones, None)[0]
-    weights = weighting.weigh(replace(arrays, seen=None), parameters, None, ones).weights[0]
+    parameters = assignment.estimate(arrays.treatment_model, arrays.assignment, ones, None)[0]
+    weights = weighting.weigh(replace(arrays, unseen=Unseen()), parameters, [], ones).weights[0]
     weighted = rows & (weights > 1e-9 * weights.max())
     if (left_out := int((rows & ~weighted).sum())) and (cause := _unidentified(design, weighted)):
         return f"The weights leave out {left_out:,} of the rows; loosen them. Of the rest: {cause}"
@@ -154,19 +162,10 @@ def _empty_cells(
     design: Design, formula: Model, data: Assignment, rows: Bools
 ) -> Iterator[tuple[str, str]]:
     """Each category, or value of a two-valued number, that some arm lacks: its factor and words."""
-    for factor in formula.encoder.factors if data.arms else ():
-        values = factor.values(design.table)
-        distinct, codes = np.unique(values[0], return_inverse=True)
-        if len(values) > 1 or (factor.levels is None and len(distinct) > 2):
-            continue
-        levels = factor.levels or [f"{value:g}" for value in distinct]
-        counts = np.zeros((len(data.arms), len(distinct)))
-        np.add.at(counts, (data.treatment[rows], codes[rows]), 1)
-        cells = [
-            f"arm {data.arms[arm]!r} has no rows with {factor.name} = {levels[level]}"
-            for arm, level in np.argwhere(counts == 0)
-            # It does no harm that nobody in some group is censored.
-            if arm or not isinstance(data, SeenOutcomes)
-        ]
-        if cells:
-            yield factor.name, listed(cells, 4)
+    cells: dict[str, list[str]] = {}
+    for factor, level, arm, _ in empty_cells(design, formula, data, rows):
+        # It does no harm that nobody in some group is censored.
+        if arm or not isinstance(data, SeenOutcomes):
+            words = f"arm {data.arms[arm]!r} has no rows with {factor} = {level}"
+            cells.setdefault(factor, []).append(words)
+    return ((factor, listed(words, 4)) for factor, words in cells.items())

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from dtrkit.arrays import CrossProduct, Floats, Ints, read_only
-from dtrkit.engine.problem import Decision, Failure
+from dtrkit.engine.failures import Failure
+from dtrkit.engine.problem import Decision
 from dtrkit.engine.weighting import instruments
 from dtrkit.plugin.guard import calling, checked
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from dtrkit.arrays import Floats, Ints, narrow, read_only, spans
 from dtrkit.engine.choice import best_two, with_reference
+from dtrkit.engine.failures import Failure
 from dtrkit.engine.influence import Influence
 from dtrkit.engine.nuisance import nuisances
-from dtrkit.engine.problem import Failure, Problem
+from dtrkit.engine.problem import Problem
 from dtrkit.engine.regime import Stage, first_failures, fit_regime
 from dtrkit.errors import PluginError
 from dtrkit.plugin.variance import Nuisance, Refits

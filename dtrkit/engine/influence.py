@@ -22,6 +22,11 @@ class Influence:
 
     stage: Stage
 
+    @property
+    def design(self) -> Floats:
+        """(θ, rows): R⁻¹ Z."""
+        return self.stage.system.design
+
     @cached_property
     def residuals(self) -> Floats:
         """(components, rows): R⁻¹ (y - Zθ)."""
@@ -75,7 +80,7 @@ class Influence:
     def _inverse_bread(self) -> Floats:
         return np.linalg.inv(self.stage.solution.bread[0])
 
-    def _pull(self, rows: Ints | slice) -> Floats:
+    def pull(self, rows: Ints | slice) -> Floats:
         """(θ, rows): B⁻¹ times the rows of W Z."""
         pairs = zip(instruments(self.stage.decision), self._loadings, strict=True)
         weighted = np.concatenate([columns[:, rows] * loading[rows] for columns, loading in pairs])
@@ -86,20 +91,16 @@ class Influence:
         flat = rows.ravel()
         pull, design, left = (
             np.ascontiguousarray(values.T).reshape(*rows.shape, len(values))
-            for values in (
-                self._pull(flat),
-                self.stage.system.design[:, flat],
-                self.residuals[:, flat],
-            )
+            for values in (self.pull(flat), self.design[:, flat], self.residuals[:, flat])
         )
         return pull.mT, design, left
 
     @cached_property
     def _high_leverage(self) -> Ints:
-        design = self.stage.system.design
+        design = self.design
         leverage = np.empty(design.shape[1])
         for span in spans(len(leverage), len(design)):
-            leverage[span] = np.einsum("pr,pr->r", self._pull(span), design[:, span])
+            leverage[span] = np.einsum("pr,pr->r", self.pull(span), design[:, span])
         return np.flatnonzero(self.stage.decision.clusters.sum(np.abs(leverage)) > HIGH_LEVERAGE)
 
     @cached_property

@@ -6,7 +6,6 @@ import numpy as np
 
 from dtrkit.arrays import Floats, read_only
 from dtrkit.engine.influence import Influence
-from dtrkit.engine.problem import CensoringModel
 from dtrkit.engine.weighting import instruments, loadings, weigh
 from dtrkit.errors import SpecError
 from dtrkit.plugin.guard import calling, checked
@@ -22,7 +21,7 @@ def nuisances(influence: Influence) -> list[Nuisance]:
     treatment, censoring = fitted.treatment_parameters, fitted.censoring_parameters
     ones = np.ones((1, len(decision.rows)))
 
-    def loaded(treatment: Floats, censoring: Floats | None) -> Floats:
+    def loaded(treatment: Floats, censoring: list[Floats]) -> Floats:
         return np.concatenate(loadings(decision, weigh(decision, treatment, censoring, ones)))
 
     models = [
@@ -34,10 +33,12 @@ def nuisances(influence: Influence) -> list[Nuisance]:
             lambda moved: loaded(moved[None], censoring),
         )
     ]
-    if isinstance(decision.censoring, CensoringModel) and censoring is not None:
-        model, data = decision.censoring.model, decision.censoring.assignment
+    # With one decision, there is one step at most.
+    for step, own in zip(decision.unseen.steps, censoring, strict=True):
         models.append(
-            _nuisance(influence, model, data, censoring[0], lambda at: loaded(treatment, at[None]))
+            _nuisance(
+                influence, step.model, step.data, own[0], lambda at: loaded(treatment, [at[None]])
+            )
         )
     return models
 

@@ -26,13 +26,7 @@ def policy_scores(problem: Problem, stages: list[Stage], policies: list[Ints]) -
     Each policy chooses at the first of `stages`, and the fitted rule chooses at the later ones.
     """
     first, everyone = stages[0], problem.outcome.shape[1]
-    spent = np.zeros((len(stages) + 1, everyone))
-    for index, stage in enumerate(stages):
-        if stage.decision.duration is not None:
-            spent[index + 1 :, stage.decision.rows] += stage.decision.duration
-    observed = problem.outcome[0]
-    if problem.is_survival_time:
-        observed = np.log(np.where(spent[-1] > 0, spent[-1], 1))
+    spent, observed = _time_spent(stages, everyone), observed_outcomes(problem, stages)
     onward = observed.copy()
     for index in range(len(stages) - 1, 0, -1):
         stage, rows = stages[index], stages[index].decision.rows
@@ -45,6 +39,23 @@ def policy_scores(problem: Problem, stages: list[Stage], policies: list[Ints]) -
     scores = [_score(first, expected, policy, onward[rows], censoring) for policy in policies]
     fitted = _at(expected, first.decision.assignment.treatment)
     return np.array([*scores, fitted + censoring * (observed[rows] - fitted)])
+
+
+def observed_outcomes(problem: Problem, stages: list[Stage]) -> Floats:
+    """Each row's outcome from the first of `stages` on, on the scale of the value."""
+    if not problem.is_survival_time:
+        observed: Floats = problem.outcome[0]
+        return observed
+    total = _time_spent(stages, problem.outcome.shape[1])[-1]
+    return np.log(np.where(total > 0, total, 1))
+
+
+def _time_spent(stages: list[Stage], rows: int) -> Floats:
+    spent = np.zeros((len(stages) + 1, rows))
+    for index, stage in enumerate(stages):
+        if stage.decision.duration is not None:
+            spent[index + 1 :, stage.decision.rows] += stage.decision.duration
+    return spent
 
 
 def _score(

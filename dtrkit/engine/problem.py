@@ -1,7 +1,6 @@
 """What the engine is asked to fit."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal
@@ -10,61 +9,13 @@ import numpy as np
 
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.engine.basis import Basis
+from dtrkit.engine.failures import Unidentified as Unidentified
+from dtrkit.engine.unseen import Unseen
 from dtrkit.plugin.clusters import Clusters
 from dtrkit.plugin.correlation import Correlation
-from dtrkit.plugin.treatment import Assignment, PropensityModel, TreatmentModel, WeightScheme
+from dtrkit.plugin.treatment import Assignment, TreatmentModel, WeightScheme
 
 Method = Literal["dwols", "g_estimation", "q_learning"]
-
-
-class Failure(IntEnum):
-    """Why a fit has no answer. A replicate is counted under the first that it meets."""
-
-    NONE = 0
-    LOST_ARM = 1
-    SEPARATION = 2
-    NO_CONVERGENCE = 3
-    CENSORING_MODEL = 4
-    SINGULAR_DESIGN = 5
-    UNSETTLED_CORRELATION = 6
-
-    def __str__(self) -> str:
-        return self.name.lower().replace("_", " ")
-
-
-class Unidentified(Exception):
-    """The fit to the data itself failed, at the decision with this index."""
-
-    def __init__(self, decision: int, failure: Failure) -> None:
-        super().__init__(decision, failure)
-        self.decision, self.failure = decision, failure
-
-
-class SeenOutcomes(Assignment):
-    """Whether each outcome was seen, as an assignment to the arms "not seen" and "seen"."""
-
-    @cached_property
-    def indicators(self) -> Floats:
-        # Where nobody in some group drops out, P(seen) is 1: harmless, but at infinite log-odds.
-        # Counting each seen row as a billionth unseen keeps them finite, and changes no result.
-        seen = self.treatment * (1 - 1e-9)
-        return np.stack([1 - seen, seen])
-
-
-@dataclass(frozen=True, eq=False)
-class CensoringModel:
-    """A logistic model for the outcome being seen."""
-
-    model: PropensityModel
-    assignment: SeenOutcomes
-
-
-@dataclass(frozen=True, eq=False)
-class FollowUp:
-    """The time for which each row was observed, for Kaplan-Meier weights within each group."""
-
-    time: Floats
-    group: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +34,14 @@ class Decision:
     treatment_model: TreatmentModel
     weight_scheme: WeightScheme | None
     correlation: Correlation
-    seen: Bools | None = None
-    """Whose outcome was seen; None if everyone's was."""
-    censoring: CensoringModel | FollowUp | None = None
+    unseen: Unseen
     dose_range: tuple[float, float] | None = None
     duration: Floats | None = None
     """The part of a survival time that is spent before the next decision."""
+
+    @property
+    def seen(self) -> Bools | None:
+        return self.unseen.seen
 
     @cached_property
     def dose_unit(self) -> float:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtrkit.arrays import Floats, Ints
-from dtrkit.engine import equations, weighting
+from dtrkit.engine import assignment, equations, weighting
 from dtrkit.engine.choice import best_dose, dose_gain
-from dtrkit.engine.problem import CensoringModel, Decision, Failure, Problem, Unidentified
+from dtrkit.engine.failures import Failure, Unidentified
+from dtrkit.engine.problem import Decision, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,24 +24,30 @@ class Stage:
     failures: Ints
 
 
-def fit_decision(decision: Decision, outcome: Floats, counts: Floats, full: Stage | None) -> Stage:
+def fit_decision(
+    decision: Decision, outcome: Floats, counts: Floats, later: Floats | None, full: Stage | None
+) -> Stage:
     """The paper's steps 2 to 4; its step 1 made `decision`, and its step 5 is `choice.best_arm`.
 
-    `counts` is (batch, rows). `full` is the fit to the data itself, when this is a refit.
+    `counts` is (batch, rows). `later` is the weight for dropout after the next decision, and `full`
+    is the fit to the data itself, when this is a refit.
     """
     failures = _Failures(decision, len(counts), raising=full is None)
     failures.add(_lost_arms(decision, counts))
 
     # The propensity π(a | x), from all rows pooled, and the chance of seeing the outcome.
     start = full.weighting.treatment_parameters[0] if full else None
-    treatment, failed = weighting.estimate(
+    treatment, failed = assignment.estimate(
         decision.treatment_model, decision.assignment, counts, start
     )
     failures.add(failed)
-    censoring = _fit_censoring(decision, counts, full, failures)
+    censoring, failed = decision.unseen.estimate(
+        counts, full.weighting.censoring_parameters if full else None
+    )
+    failures.add(failed)
 
     # Weights w = h(x) / π(a | x), which have the balancing property.
-    weighted = weighting.weigh(decision, treatment, censoring, counts)
+    weighted = weighting.weigh(decision, treatment, censoring, counts, later)
 
     # The treatment-free and blip coefficients, from the weighted estimating equations.
     loadings = weighting.loadings(decision, weighted)
@@ -59,7 +66,7 @@ def fit_regime(
     is fitted, and a failure raises `Unidentified`.
     """
     stages: list[Stage] = []
-    carried = problem.outcome[None]
+    carried, later = problem.outcome[None], None
     for decision in reversed(problem.decisions):
         everyone = len(decision.rows) == carried.shape[-1]
         outcome = carried if everyone else carried[..., decision.rows]
@@ -69,10 +76,15 @@ def fit_regime(
             own = np.ones((1, len(decision.rows)))
         else:
             own = counts.take(decision.clusters.patient, axis=1)
-        stages.insert(
-            0, fit_decision(decision, outcome, own, full[decision.index] if full else None)
-        )
+        onward = None if later is None else later[:, decision.rows]
+        start = full[decision.index] if full else None
+        stages.insert(0, fit_decision(decision, outcome, own, onward, start))
         if decision.index > 0:
+            if (
+                staying := stages[0].weighting.censoring
+            ) is not None and decision.unseen.multiplies:
+                later = np.ones((len(own), carried.shape[-1])) if later is None else later
+                later[:, decision.rows] = staying
             best = _under_best_choice(stages[0], problem.sign)
             carried = np.broadcast_to(carried, (len(own), *carried.shape[1:])).copy()
             carried[..., decision.rows] = np.exp(best) if problem.is_survival_time else best
@@ -120,16 +132,3 @@ def _lost_arms(decision: Decision, counts: Floats) -> Ints:
     present = counts if decision.seen is None else counts * decision.seen
     lost = (present @ decision.assignment.indicators.T == 0).any(axis=1)
     return np.where(lost, Failure.LOST_ARM, Failure.NONE)
-
-
-def _fit_censoring(
-    decision: Decision, counts: Floats, full: Stage | None, failures: _Failures
-) -> Floats | None:
-    if not isinstance(decision.censoring, CensoringModel):
-        return None
-    earlier = full.weighting.censoring_parameters if full else None
-    start = None if earlier is None else earlier[0]
-    model, assignment = decision.censoring.model, decision.censoring.assignment
-    parameters, failed = weighting.estimate(model, assignment, counts, start)
-    failures.add(np.where(failed, Failure.CENSORING_MODEL, Failure.NONE))
-    return parameters

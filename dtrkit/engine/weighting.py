@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtrkit.arrays import Floats, Ints, read_only
-from dtrkit.engine.kaplan_meier import uncensored_probability
-from dtrkit.engine.problem import CensoringModel, Decision, Failure, FollowUp
+from dtrkit.arrays import Floats, read_only
+from dtrkit.engine.assignment import probabilities
+from dtrkit.engine.problem import Decision
 from dtrkit.plugin.guard import calling, checked, fault
 from dtrkit.plugin.treatment import (
     Assignment,
@@ -23,7 +23,7 @@ class Weighting:
     """The fitted treatment and censoring models, and the weights that follow from them."""
 
     treatment_parameters: Floats
-    censoring_parameters: Floats | None
+    censoring_parameters: list[Floats]
     propensity: Floats | FittedDose
     """(batch, rows, arms), or the dose's distribution."""
     balancing: Floats
@@ -36,25 +36,17 @@ class Weighting:
         return self.balancing if self.censoring is None else self.balancing * self.censoring
 
 
-def estimate(
-    model: TreatmentModel, data: Assignment, counts: Floats, start: Floats | None
-) -> tuple[Floats, Ints]:
-    """The model's parameters for each replicate, and its failure. One that fails keeps `start`."""
-    start = None if start is None else read_only(start)
-    with calling(model):
-        returned = model.estimate(data, read_only(counts), start)
-    parameters = checked(model, "parameters", returned, (len(counts), None), "anything")
-    failures = np.where(np.isnan(parameters).any(axis=1), Failure.NO_CONVERGENCE, Failure.NONE)
-    failures[np.isinf(parameters).any(axis=1)] = Failure.SEPARATION
-    if start is not None:
-        parameters = np.where(failures[:, None], start, parameters)
-    return parameters, failures
-
-
 def weigh(
-    decision: Decision, treatment: Floats, censoring: Floats | None, counts: Floats
+    decision: Decision,
+    treatment: Floats,
+    censoring: list[Floats],
+    counts: Floats,
+    later: Floats | None = None,
 ) -> Weighting:
-    """The weights under these parameters of the treatment and censoring models."""
+    """The weights under these parameters of the treatment and censoring models.
+
+    `later` is 1 / P(staying) through the later decisions.
+    """
     propensity = predict(decision.treatment_model, decision.assignment, treatment)
     scheme = decision.weight_scheme
     if scheme is None:
@@ -65,7 +57,8 @@ def weigh(
         balancing = checked(scheme, "weights", returned, counts.shape, "non-negative")
     else:
         balancing = received(weights_by_arm(scheme, propensity), decision.assignment)
-    seen = _censoring_weights(decision, censoring, counts)
+    seen = decision.unseen.weights(censoring, counts)
+    seen = seen if seen is None or later is None else seen * later
     return Weighting(treatment, censoring, propensity, balancing, seen)
 
 
@@ -82,7 +75,7 @@ def predict(model: TreatmentModel, data: Assignment, parameters: Floats) -> Floa
             checked(model, "means", each.mean(), (len(parameters), len(data.treatment)))
         return FittedDose(data.treatment, each, average)
     assert isinstance(model, PropensityModel)
-    return _propensity(model, data, parameters)
+    return probabilities(model, data, parameters)
 
 
 def weights_by_arm(scheme: WeightScheme, propensity: Floats) -> Floats:
@@ -115,30 +108,3 @@ def instruments(decision: Decision) -> list[Floats]:
     if decision.method != "g_estimation":
         return [decision.design]
     return [decision.treatment_free.columns, *(blip.columns for blip in decision.blips)]
-
-
-def _propensity(model: PropensityModel, data: Assignment, parameters: Floats) -> Floats:
-    with calling(model):
-        returned = model.propensity(data, read_only(parameters))
-    shape = (len(parameters), len(data.treatment), len(data.arms))
-    propensity = checked(model, "propensities", returned, shape, "positive")
-    if np.abs(propensity[0].sum(axis=-1) - 1).max() > 1e-6:
-        raise fault(model, "returned propensities that do not sum to 1 over the arms")
-    return propensity
-
-
-def _censoring_weights(
-    decision: Decision, parameters: Floats | None, counts: Floats
-) -> Floats | None:
-    censoring, seen = decision.censoring, decision.seen
-    if seen is None:
-        return None
-    if isinstance(censoring, FollowUp):
-        probability = uncensored_probability(censoring, seen, counts)
-    else:
-        assert isinstance(censoring, CensoringModel) and parameters is not None
-        probability = _propensity(censoring.model, censoring.assignment, parameters)[..., 1]
-    weights: Floats = np.divide(
-        seen, probability, where=probability > 0, out=np.zeros(counts.shape)
-    )
-    return weights

@@ -96,6 +96,8 @@ class Variance:
     details: Mapping[str, int | float | str] = field(default_factory=dict)
     """Facts for the summary and `results.json`."""
     notices: tuple[Notice, ...] = ()
+    is_jackknife: bool = False
+    """True if `covariance` is Σ d d' over `deletion_effects`. Joint tests allow for its noise."""
 
 
 class VarianceEstimator(Plugin):

@@ -40,6 +40,8 @@ def calculator(view: View) -> dict[str, Any]:
         **_estimates(view, rule, decision),
     }
     try:
+        for name in view.naming_factors:
+            raise NotReproducible(name)
         content |= {"encoding": _encoding(view.design.table, rule, decision), "obstacle": None}
     except NotReproducible as obstacle:
         content |= {"encoding": None, "obstacle": str(obstacle)}

@@ -29,7 +29,7 @@ from dtrkit.results.document import provenance
 from dtrkit.results.findings import Findings
 from dtrkit.results.lag import LagTest
 from dtrkit.results.overview import decision_lines, study_lines
-from dtrkit.results.summary import interval, variance_words
+from dtrkit.results.summary import FEW_DEGREES, WEAK_TESTS, interval, variance_words
 from dtrkit.results.value import Value
 from dtrkit.wording import counted, listed, number, p_value
 
@@ -79,6 +79,7 @@ def page(findings: Findings, *, patient_rows: bool = False) -> str:
 def _notices(findings: Findings, views: list[View]) -> list[Notice]:
     notices = list(findings.warnings)
     for view in views:
+        notices = [Notice(each.code, view.unnamed(each.message)) for each in notices]
         if isinstance(view.value, Value):
             notices += findings._analysis.about(view.design, view.value.warnings)
     return notices
@@ -128,6 +129,7 @@ def _templates() -> jinja2.Environment:
     environment.globals |= {function.__name__: function for function in shown}
     environment.globals |= {"findings_of": opening.findings_of, "worth": opening.worth}
     environment.globals["smallest_group"] = SMALLEST_GROUP
+    environment.globals |= {"few_degrees": FEW_DEGREES, "weak_tests": WEAK_TESTS}
     return environment
 
 

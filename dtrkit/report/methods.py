@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from dtrkit import __version__
 from dtrkit.analysis.run import Analysis
-from dtrkit.engine.problem import FollowUp
 from dtrkit.plugin.base import Plugin
 from dtrkit.report.view import View
 from dtrkit.results.findings import Findings
@@ -110,9 +109,7 @@ def _decision(view: View, several: bool) -> Sentences:
             weights = weights.replace("probability of treatment", "density")
         yield f"We used {weights}."
     if arrays.seen is not None:
-        how = f"the Kaplan-Meier method{' within each arm' if view.arms else ''}"
-        if not isinstance(arrays.censoring, FollowUp):
-            how = f"logistic regression on {terms('censoring')}"
+        how = arrays.unseen.method(terms("censoring") if "censoring" in plan.formulas else None)
         yield (
             f"To allow for {int((~arrays.seen).sum()):,} censored or missing outcomes, the others "
             f"were weighted by the inverse of their probability of being seen, estimated by {how}."
@@ -132,6 +129,8 @@ def _inference(findings: Findings) -> Sentences:
         f"We report {100 * findings.spec.level:g}% {kind} intervals{df}, from "
         f"{_estimator(findings)}, without adjustment for multiple comparisons."
     )
+    if findings.tests()["p_adjusted"].count() > 1:
+        yield "The tests of the tailoring variables were adjusted by Holm's method."
 
 
 def _estimator(findings: Findings) -> str:

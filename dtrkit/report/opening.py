@@ -8,6 +8,7 @@ import numpy as np
 
 from dtrkit.errors import DtrkitError
 from dtrkit.report.charts.trust import BALANCED
+from dtrkit.report.privacy import reason
 from dtrkit.report.view import View
 from dtrkit.results.lag import LagTest
 from dtrkit.results.summary import interval
@@ -49,6 +50,12 @@ def worth(view: View) -> Finding:
         return Finding(topic, "This analysis cannot say.", detail, "doubt")
     rows: list[Any] = view.value.table.to_dict("records")
     single = dict(zip(view.arms, rows[1:], strict=False))
+    lacking = [f"{view.named(arm)} for all" for arm, row in single.items() if not row["supported"]]
+    single = {arm: row for arm, row in single.items() if row["supported"]}
+    if not (single and rows[0]["supported"]):
+        what = listed([*["the rule"] * (not rows[0]["supported"]), *lacking], last="or")
+        detail = f"Some patients had almost no chance of an arm, so {what} cannot be scored."
+        return Finding(topic, "This analysis cannot say.", detail, "doubt")
     best = max(single, key=lambda arm: view.sign * single[arm]["value"])
     verdicts = {arm: _verdict(view, row) for arm, row in single.items()}
     rival = f"{view.named(best)} for all"
@@ -60,7 +67,12 @@ def worth(view: View) -> Finding:
         detail += " A single arm is followed by the rule at later decisions."
     if view.is_repeated:
         detail += " These are values per visit, not over a course of treatment."
+    if lacking:
+        detail += f" The data cannot support a comparison with {listed(lacking, last='or')}."
     if all(verdict > 0 for verdict in verdicts.values()):
+        if lacking:
+            others = listed(map(view.named, single), last="or")
+            return Finding(topic, f"The rule beats giving {others} to all.", detail, "doubt")
         return Finding(topic, "The rule does better than giving any one arm to all.", detail)
     if beaten := [view.named(arm) for arm, verdict in verdicts.items() if verdict < 0]:
         answer = f"No: the rule does worse than giving {listed(beaten, last='or')} to all."
@@ -74,7 +86,10 @@ def worth(view: View) -> Finding:
 
 def lasting_effects(views: list[View], test: LagTest | DtrkitError | None) -> Finding | None:
     topic, assumed = "Do treatments have lasting effects?", "The rule looks one visit ahead"
-    if not isinstance(test, LagTest):
+    if isinstance(test, DtrkitError):
+        why = reason(test, views[0].patient_rows).replace("`", "")
+        return Finding(topic, "The test could not be run.", f"{why} {assumed}.", "doubt")
+    if test is None:
         if len(views) > 1 or not views[0].is_repeated:
             return None
         return Finding(topic, "This was not tested.", f"{assumed}, which assumes not.", "doubt")
@@ -135,7 +150,7 @@ def _tailoring(view: View) -> Finding:
     topic, tests = "What changes the effect?", view.tests[view.tests["of"] == "variable"]
     if tests.empty:
         return Finding(topic, "Nothing was examined.", "The model has no tailoring variables.")
-    p_values = dict(zip(tests["name"], tests["p_value"], strict=True))
+    p_values = dict(zip(tests["name"], tests["p_adjusted"], strict=True))
     alpha = 1 - view.findings.spec.level
     found = [f"{name} ({_p(p)})" for name, p in p_values.items() if p < alpha]
     unclear = [name for name, p in p_values.items() if p >= alpha]
@@ -146,8 +161,8 @@ def _tailoring(view: View) -> Finding:
         answer = "No variable clearly changes it." if unclear else "This could not be tested."
     details = [f"There is no clear evidence for {listed(unclear, last='or')}."] * bool(unclear)
     details += [f"There is too little data to test {listed(untested, last='or')}."] * bool(untested)
-    if found and len(tests) > 1:
-        details.append(f"The p-values are not adjusted for the {len(tests)} variables tested.")
+    if (count := view.findings.tests()["p_adjusted"].count()) > 1:
+        details.append(f"This allows for the {count} variables tested (Holm's method).")
     return Finding(topic, answer, " ".join(details))
 
 

@@ -9,10 +9,12 @@ from dtrkit.errors import DtrkitError, Notice
 WHOLE, NOTHING = None, ""
 _KNOWN: dict[str, tuple[str, str | None]] = {
     "arm_dropped": ("An arm was lost to missing values", WHOLE),
+    "arm_never_given": ("Some groups never had some arm", WHOLE),
     "arms_as_numbers": ("A model takes the arms as a number", WHOLE),
     "beyond_bound": ("Some recommendations cannot be right", WHOLE),
     "blip_not_in_treatment_free": ("The estimates are not doubly robust", WHOLE),
     "bootstrap_failures": ("The intervals may be too narrow", WHOLE),
+    "censoring_flag_as_event": ("Events and censoring may be the wrong way round", WHOLE),
     "correlation_at_limit": ("The working correlation could not be estimated", WHOLE),
     "correlation_needs_no_feedback": ("The working correlation may bias the estimates", WHOLE),
     "decision_visits_missed": ("Some scheduled visits were missed", " ("),
@@ -24,6 +26,7 @@ _KNOWN: dict[str, tuple[str, str | None]] = {
     "extreme_weights": ("A few patients carry much of the weight", WHOLE),
     "few_patients": ("There are few patients", WHOLE),
     "folds_failed": ("The value leaves out some patients", WHOLE),
+    "id_in_blip": ("The rule may name patients", WHOLE),
     "ids_not_found": ("Some patients have no baseline record", " ("),
     "ineligible_without_outcome": ("Patients who skipped a decision have no outcome", WHOLE),
     "key_not_used": ("Part of the spec had no effect", WHOLE),
@@ -35,11 +38,14 @@ _KNOWN: dict[str, tuple[str, str | None]] = {
     "no_patient_id": ("The intervals are too narrow", WHOLE),
     "other_sheets": ("Only one sheet of the workbook was read", NOTHING),
     "patients_left_out": ("Some patients were left out", ": "),
+    "policy_not_supported": ("Some values cannot be estimated from this data", WHOLE),
+    "recommendation_not_supported": ("Some recommendations go beyond the data", WHOLE),
     "repeated_times": ("A patient has two rows at one time, which may be duplicates", NOTHING),
     "response_unknown": ("Some earlier responses are unknown", " ("),
     "row_names": ("The first column was taken for row names", WHOLE),
     "rows_dropped": ("Rows with missing values were left out", WHOLE),
     "rows_not_eligible": ("Some rows faced no decision", WHOLE),
+    "rule_holds_dates": ("The rule holds some patients' dates", WHOLE),
     "similar_labels": ("A category may be spelt in two ways", ": "),
     "simulated_data": ("The data is simulated", WHOLE),
     "single_patient_coefficient": ("Do not act on effects that have no interval", ": "),
@@ -52,7 +58,8 @@ _KNOWN: dict[str, tuple[str, str | None]] = {
     "windows_left_out": ("Some visits were left out", WHOLE),
 }
 _DECISION = re.compile(r"(Decision \d+: )?(.*)", re.DOTALL)
-_PLACE = re.compile(r"\b(?:line|row|record|position|index) \d|\bPatient ")
+# A row's place is "line 7 of trial.csv". One in the spec, "line 7, models.blip", names nobody.
+_PLACE = re.compile(r"\b(?:line|row|record|position|index) \d+ of |\bPatient ")
 _ELSEWHERE = "The full message may name patients, so it is left to results.json."
 
 

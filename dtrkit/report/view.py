@@ -1,6 +1,7 @@
 """One decision's tables, each fetched once for the figures and the page to share."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from dtrkit.analysis.design import Design
 from dtrkit.arrays import Floats
 from dtrkit.engine.choice import best_dose
 from dtrkit.errors import DtrkitError
+from dtrkit.formulas.derived import ancestry
 from dtrkit.labels import as_number
 from dtrkit.report.colours import arm_colours, ramp
 from dtrkit.results.diagnostics import Diagnostics
@@ -75,6 +77,33 @@ class View:
         """An arm within a sentence, where a bare number would be taken for a count."""
         return arm if as_number(arm) is None else f"{self.treatment} = {arm}"
 
+    def unnamed(self, text: str) -> str:
+        """`text` with a number in place of each id that the blip takes as a category."""
+        for name, levels in self.naming_factors.items():
+            places = {level: f"patient {place}" for place, level in enumerate(levels, 1)}
+            pattern = rf"({re.escape(name)}\[(?:T\.)?)({'|'.join(map(re.escape, levels))})\]"
+            text = re.sub(pattern, lambda found: f"{found[1]}{places[found[2]]}]", text)  # noqa: B023
+        return text
+
+    @cached_property
+    def naming_factors(self) -> dict[str, tuple[str, ...]]:
+        """The blip's factors whose levels are ids, unless the page may show those."""
+        id = self.findings.spec.data.id
+        ids = (
+            set()
+            if self.patient_rows or id is None
+            else set(self.design.table.labels(id).categories)
+        )
+        derived = self.findings._analysis.plan.derived
+        return {
+            factor.name: factor.levels
+            for blip in self.design.blips.values()
+            for factor in blip.factors
+            if factor.levels
+            and id in ancestry(factor.tree.columns, derived)
+            and ids & {*factor.levels}
+        }
+
     def own(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table["decision"] == self.design.number]
 
@@ -88,7 +117,8 @@ class View:
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
-        return self.own(self.findings.tidy())
+        table = self.own(self.findings.tidy())
+        return table.assign(term=table["term"].map(self.unnamed))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -144,7 +174,8 @@ class View:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return self.findings.diagnostics(self.design.number)
+        every = self.findings.diagnostics(self.design.number)
+        return every if self.patient_rows else replace(every, _smallest_level=SMALLEST_GROUP)
 
     @cached_property
     def weights(self) -> pd.DataFrame:

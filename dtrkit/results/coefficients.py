@@ -1,6 +1,7 @@
 """The blip coefficients, in statsmodels' vocabulary."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats
 from dtrkit.errors import DtrkitError
 from dtrkit.labels import find_label
+from dtrkit.results.inference import Solved
 from dtrkit.rule.estimate import Estimate, WaldTest
 from dtrkit.rule.lookup import arm_index, decision_index
 from dtrkit.wording import did_you_mean, quoted
@@ -20,8 +21,9 @@ from dtrkit.wording import did_you_mean, quoted
 class Coefficients:
     """Labelled by (arm, term), or by (decision, arm, term) where there are several decisions."""
 
-    def __init__(self, analysis: Analysis, estimate: Estimate) -> None:
-        self._analysis, self._estimate = analysis, estimate
+    def __init__(self, solved: Solved, estimate: Estimate) -> None:
+        analysis = solved.analysis
+        self._solved, self._analysis, self._estimate = solved, analysis, estimate
         self._labels = [(each.number, *label) for each in analysis.designs for label in each.labels]
         self._identity = np.eye(len(self._labels))
         self._level = analysis.plan.spec.level
@@ -87,7 +89,7 @@ class Coefficients:
         A `term` may be a column of the blip, or a variable: that takes every column that uses it.
         """
         if r_matrix is None:
-            return self._estimate.wald(self._identity[self._chosen(arm, term, decision)])
+            return self._test(self._identity[self._chosen(arm, term, decision)])
         try:
             matrix = np.array(r_matrix, np.float64, ndmin=2)
         except (TypeError, ValueError):
@@ -97,23 +99,37 @@ class Coefficients:
                 f"Give a matrix with {len(self._labels)} columns, one for each of `params`, or "
                 "else choose by name: wald_test(arm=..., term=...)."
             )
-        return self._estimate.wald(matrix)
+        return self._test(matrix)
 
     def tests(self) -> pd.DataFrame:
-        """The joint tests of each arm (any effect?) and each variable (any tailoring on it?)."""
+        """The joint tests of each arm (any effect?) and each variable (any tailoring on it?).
+
+        `p_adjusted` allows for the number of variables tested, by Holm's method.
+        """
+        return self._tests.copy()
+
+    @cached_property
+    def _tests(self) -> pd.DataFrame:
         found = []
         for design in self._analysis.designs:
             number = design.number
             for arm in [arm for arm, blip in design.blips.items() if blip.columns]:
-                found.append((number, "arm", arm, self.wald_test(arm=arm, decision=number)))
+                # A dose has an effect if either its slope or its curvature does.
+                own = arm if design.arms or arm != "dose" else None
+                found.append((number, "arm", arm, self.wald_test(arm=own, decision=number)))
             variables = (name for blip in design.blips.values() for name in blip.inputs)
             for name in dict.fromkeys(variables):
                 found.append((number, "variable", name, self.wald_test(term=name, decision=number)))
-        rows = [
-            (*what, test.statistic, test.df, test.df_denom, test.pvalue) for *what, test in found
-        ]
-        columns = ["decision", "of", "name", "statistic", "df", "df_denom", "p_value"]
-        return pd.DataFrame(rows, columns=columns).astype({"df_denom": float})
+        rows = [(*what, *astuple(test)) for *what, test in found]
+        columns = ["decision", "of", "name", "statistic", "df", "df_denom", "p_value", "df_num"]
+        table = pd.DataFrame(rows, columns=columns).astype({"df_denom": float, "df_num": float})
+        tested = table["p_value"][table["of"] == "variable"].dropna().sort_values()
+        adjusted = (tested * np.arange(len(tested), 0, -1)).cummax().clip(upper=1)
+        return table.assign(p_adjusted=adjusted)
+
+    def _test(self, contrasts: Floats) -> WaldTest:
+        transforms = [design.arrays.to_blip for design in self._analysis.designs]
+        return self._solved.joint_test(self._estimate, contrasts, transforms)
 
     @cached_property
     def _index(self) -> pd.MultiIndex:
@@ -129,6 +145,8 @@ class Coefficients:
     def _numbers(self, estimate: Estimate, contrasts: Floats) -> dict[str, Any]:
         found = estimate.infer(contrasts, self._level)
         columns = found._asdict() | {"p_value": estimate.p_values(contrasts)}
+        if estimate.p_floor:
+            columns["p_is_bound"] = columns["p_value"] <= estimate.p_floor
         if self._analysis.plan.toolkit.outcome.is_survival_time:
             with np.errstate(over="ignore"):
                 ratios = np.exp([found.estimate, found.ci_low, found.ci_high])

@@ -33,6 +33,8 @@ class Diagnostics:
     _analysis: Analysis
     _influence: Influence
     _estimate: Estimate
+    _smallest_level: int = 0
+    """Above 0, the id and the categories of fewer patients than this are left out."""
 
     smd_definition = SMD
 
@@ -168,9 +170,11 @@ class Diagnostics:
             for f in factors
             if f.levels and f.tree.op == "C" and f.tree.arguments[0].op == "column"
         }
-        for name in [
-            each for each in design.plan.covariates if each != design.plan.treatment.column
-        ]:
+        hidden = {
+            design.plan.treatment.column,
+            self._smallest_level and self._analysis.plan.spec.data.id,
+        }
+        for name in [each for each in design.plan.covariates if each not in hidden]:
             try:
                 is_number = design.table.is_date(name) or not (
                     name in coded or design.table.is_categorical(name)
@@ -186,7 +190,9 @@ class Diagnostics:
             labels = design.table.labels(name)
             levels = list(enumerate(labels.categories))
             for code, level in levels[1:] if len(levels) == 2 else levels[:MOST_LEVELS]:
-                found[f"{name} = {level}"] = (labels.codes == code).astype(np.float64)
+                patients = design.arrays.clusters.patient[own := labels.codes == code]
+                if np.count_nonzero(np.diff(patients, prepend=-1)) >= self._smallest_level:
+                    found[f"{name} = {level}"] = own.astype(np.float64)
         return found
 
     def _moments(self, values: Floats) -> tuple[Floats, Floats, Floats]:

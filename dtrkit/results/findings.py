@@ -22,7 +22,7 @@ from dtrkit.results.diagnostics import Diagnostics
 from dtrkit.results.inference import Solved, solve
 from dtrkit.results.lag import LagTest, lag_test
 from dtrkit.results.profiles import recommend_profiles
-from dtrkit.results.rule_making import decision_spans, make_rule
+from dtrkit.results.rule_making import dates_in_knots, decision_spans, make_rule
 from dtrkit.results.sweep import Sweep
 from dtrkit.results.value import Value, policy_values
 from dtrkit.rule.estimate import Estimate
@@ -37,11 +37,15 @@ class Findings(Coefficients):
         outcomes, builder = analysis.rows.outcomes, analysis.plan.toolkit.outcome
         self._preference = builder.preference() if isinstance(builder, LinearBlend) else None
         linear = analysis.is_linear and outcomes.ends is not None
-        self._solved = solve(analysis, outcomes.ends if linear else outcomes.values[None], workers)  # type: ignore[arg-type]
-        blips = self._solved.blips
-        super().__init__(analysis, blips[0].blend(blips[1], self._headline) if linear else blips[0])
+        solved = solve(analysis, outcomes.ends if linear else outcomes.values[None], workers)  # type: ignore[arg-type]
+        blips = solved.blips
+        super().__init__(solved, blips[0].blend(blips[1], self._headline) if linear else blips[0])
         self.warnings: tuple[Notice, ...] = tuple(self._solved.notices())
         """What to know before trusting the numbers."""
+        self.warnings += tuple(
+            n for each in analysis.designs for n in dates_in_knots(analysis, each)
+        )
+        self.warnings += tuple(tallies.support_notices(solved, self._estimate))
         if self._preference is not None:
             self.warnings += tuple(
                 tallies.bound_notices(analysis, self._estimate, *self._preference)

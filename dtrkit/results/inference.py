@@ -8,13 +8,16 @@ from typing import get_args
 import numpy as np
 from scipy.linalg import block_diag
 
+from dtrkit.analysis.cautions import FEW_PATIENTS, sparse_arms
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Bools, Floats
 from dtrkit.engine.fit import Fit
+from dtrkit.engine.small_samples import SmallSample
 from dtrkit.errors import Notice
 from dtrkit.plugin.guard import calling, checked, fault
+from dtrkit.plugin.outcome import LinearBlend
 from dtrkit.plugin.variance import Interval, Variance, VarianceEstimator
-from dtrkit.rule.estimate import Estimate
+from dtrkit.rule.estimate import Estimate, WaldTest
 from dtrkit.wording import listed
 from dtrkit.workers import Workers, one_thread
 
@@ -53,6 +56,43 @@ class Solved:
                 )
             )
         return estimates
+
+    def joint_test(self, estimate: Estimate, contrasts: Floats, to_theta: list[Floats]) -> WaldTest:
+        """Are these contrasts of the estimate all 0? `to_theta` is each decision's transform.
+
+        A variance that is not the jackknife keeps its own test, unless the data is sparse. It is
+        then far too ready to reject, and the small-sample test stands in if that is more cautious.
+        """
+        test, is_jackknife = estimate.wald(contrasts), self.variance.is_jackknife
+        parts = np.split(contrasts, np.cumsum([len(each) for each in to_theta[:-1]]), axis=1)
+        used = [index for index, part in enumerate(parts) if part.any()]
+        if np.isnan(test.pvalue) or len(used) > 1 or (is_jackknife and len(contrasts) == 1):
+            return test
+        index, design = used[0], self.analysis.designs[used[0]]
+        if not (is_jackknife or sparse_arms(design) or self.fit.patients < FEW_PATIENTS):
+            return test
+        of_theta = parts[index] @ to_theta[index]
+        if (calibration := self._small_samples[index].calibrate(of_theta)) is None:
+            return test
+        if is_jackknife:
+            return estimate.small_sample_test(contrasts, calibration)
+        effects = self.mixture @ self.fit.influences[index].deletion_effects
+        own = Estimate(contrasts @ estimate.value, of_theta @ effects.T)
+        cautious = own.small_sample_test(np.eye(len(contrasts)), calibration)
+        return cautious if cautious.pvalue > test.pvalue else test
+
+    @cached_property
+    def mixture(self) -> Floats:
+        """How much of each of the outcome's components the headline has."""
+        builder = self.analysis.plan.toolkit.outcome
+        if len(self.fit.problem.outcome) == 1 or not isinstance(builder, LinearBlend):
+            return np.ones(1)
+        share = builder.preference()[1].headline
+        return np.array([1 - share, share])
+
+    @cached_property
+    def _small_samples(self) -> list[SmallSample]:
+        return [SmallSample(each) for each in self.fit.influences]
 
     def notices(self) -> Iterator[Notice]:
         analysis = self.analysis

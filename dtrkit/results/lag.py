@@ -64,7 +64,9 @@ def lag_test(analysis: Analysis, solve: Callable[[Analysis, Floats], Solved]) ->
     plan, records, design = analysis.plan, analysis.records, analysis.designs[0]
     if refusal := lag_test_refusal(plan.spec):
         raise DtrkitError(refusal)
-    previous, coding = _coded(analysis, design, previous_treatment(analysis, design))
+    previous = previous_treatment(analysis, design)
+    obstacle = _never_left(analysis, design, previous)
+    previous, coding = _coded(analysis, design, previous)
     formulas = dict(design.plan.formulas)
     column = _previous_column(analysis, design)
     for key in ("treatment", "treatment_free", "blip"):
@@ -81,12 +83,13 @@ def lag_test(analysis: Analysis, solve: Callable[[Analysis, Floats], Solved]) ->
         solved = solve(lagged, lagged.rows.outcomes.values)
     except (DataError, FitError) as error:
         raise FitError(
-            f"The models cannot be fitted with the previous treatment added: {error}"
+            obstacle or f"The models cannot be fitted with the previous treatment added: {error}"
         ) from None
     design = lagged.designs[0]
     base, to_blip = design.models["treatment_free"], design.arrays.to_blip
     to_base = np.pad(base.basis.to_original, ((0, 0), (0, len(to_blip))))
-    estimate = solved.estimates([np.vstack([to_base, to_blip])])[0]
+    transforms = [np.vstack([to_base, to_blip])]
+    estimate = solved.estimates(transforms)[0]
     lags = np.array(
         [
             is_lag
@@ -96,9 +99,26 @@ def lag_test(analysis: Analysis, solve: Callable[[Analysis, Floats], Solved]) ->
     )
     main, identity = np.arange(len(lags)) < len(to_base), np.eye(len(lags))
     joint, alone, tailoring = (
-        estimate.wald(identity[c]) for c in (lags, lags & main, lags & ~main)
+        solved.joint_test(estimate, identity[c], transforms)
+        for c in (lags, lags & main, lags & ~main)
     )
     return LagTest(joint, alone, tailoring, coding, len(design.table), plan.spec.level)
+
+
+def _never_left(analysis: Analysis, design: Design, previous: Any) -> str | None:
+    """Why there is no test, if some arm is always followed by the same one."""
+    before = previous.iloc[analysis.rows.places].to_numpy()
+    following = pd.Series(design.arrays.assignment.treatment).groupby(before)
+    for arm, after in following if design.arms else ():
+        if len(after) >= ROWS_PER_CELL and after.nunique() == 1:
+            then = design.arms[after.iloc[0]]
+            fact = "stays on it" if then == arm else f"goes on to arm {then!r}"
+            return (
+                f"Everyone who had arm {arm!r} {fact}, so the previous treatment cannot be told "
+                f"from the present one. Those {len(after):,} rows faced no choice, and bias the "
+                "fit: leave them out with `data.where`, or model the course with `decisions`."
+            )
+    return None
 
 
 def _lags(encoder: Encoder, column: str) -> list[bool]:

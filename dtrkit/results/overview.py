@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
-from dtrkit.engine.problem import FollowUp
 from dtrkit.plugin.outcome import LinearBlend
 from dtrkit.wording import counted, listed
 
@@ -45,9 +44,8 @@ def decision_lines(design: Design) -> Lines:
     if arrays.weight_scheme is not None:
         yield "Weights", str(arrays.weight_scheme)
     if arrays.seen is not None:
-        how = "Kaplan-Meier weights"
-        if not isinstance(arrays.censoring, FollowUp):
-            how = f"logistic weights, on {plan.formulas['censoring'].text}"
+        on = plan.formulas.get("censoring")
+        how = f"weights by {arrays.unseen.method(on.text if on else None)}"
         yield "Censoring", f"{counted(int((~arrays.seen).sum()), 'outcome')} not seen; {how}"
     yield "Treatment-free", plan.formulas["treatment_free"].text
     yield "Blip", plan.formulas["blip"].text

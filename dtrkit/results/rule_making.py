@@ -1,5 +1,6 @@
 """From fitted coefficients to a rule."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
-from dtrkit.arrays import narrow
+from dtrkit.arrays import Floats, narrow
 from dtrkit.data.table import Table
-from dtrkit.errors import DataError
+from dtrkit.errors import DataError, Notice
 from dtrkit.formulas.derived import ancestry, needed_by
 from dtrkit.formulas.expression import Expression
 from dtrkit.plugin.guard import calling, checked
@@ -131,14 +132,42 @@ def _seen(
         with suppress(DataError):
             if (is_date := table.is_date(name)) or not table.is_categorical(name):
                 values = (table.days(name) if is_date else table.numbers(name))[present]
-                if len(values):
-                    span = float(values.min()), float(values.max())
-                    inputs[name] = Input(range=span, is_date=is_date)
+                # A range's ends are two patients' own values, and a date or an id names them.
+                if is_date and len(values):
+                    inputs[name] = Input(range=_whole_years(values), is_date=True)
+                elif len(values) and not _identifies(analysis, table, name):
+                    inputs[name] = Input(range=(float(values.min()), float(values.max())))
             elif name in compared | coded | {*table.options.categorical}:
                 inputs[name] = Input(levels=tuple(table.labels(name).categories))
             else:
                 inputs[name] = Input(codes=value_labels(table, name))
     return inputs
+
+
+def _whole_years(days: Floats) -> tuple[float, float]:
+    ends = np.floor([days.min(), days.max()]).astype("datetime64[D]").astype("datetime64[Y]")
+    first, after = (ends + np.array([0, 1])).astype("datetime64[D]").astype(float)
+    return first, after - 1e-6
+
+
+def _identifies(analysis: Analysis, table: Table, name: str) -> bool:
+    """Whether a column is the id, or is worked out from the id or one date and nothing else."""
+    derived = analysis.plan.derived
+    sources = ancestry([name], derived) - derived.keys()
+    return len(sources) == 1 and all(
+        each == analysis.plan.spec.data.id or table.is_date(each) for each in sources
+    )
+
+
+def dates_in_knots(analysis: Analysis, design: Design) -> Iterator[Notice]:
+    for factor in {f.name: f for blip in design.blips.values() for f in blip.factors}.values():
+        has_knots = any("knots" in learnt for learnt in factor.state.values())
+        if has_knots and all(_identifies(analysis, design.table, c) for c in factor.tree.columns):
+            yield Notice(
+                "rule_holds_dates",
+                f"The knots of {factor.name} are some patients' own values, and rule.json holds "
+                "them. Share it as you would the data, or use an age or a whole year.",
+            )
 
 
 def arm_bounds(analysis: Analysis, design: Design) -> tuple[float, ...] | None:

@@ -17,6 +17,11 @@ from dtrkit.wording import listed, number, p_value
 Blocks = Iterator[Block]
 MOST_PREFERENCES = 11
 IRREGULAR = 0.25
+FEW_DEGREES = 10
+WEAK_TESTS = (
+    f"A test with fewer than {FEW_DEGREES} degrees of freedom in its denominator rests on few "
+    "patients, and can miss a large effect: its p-value is no evidence that there is none."
+)
 
 
 def summarize(findings: Findings, *, with_warnings: bool = True) -> Summary:
@@ -86,7 +91,7 @@ def _blip(findings: Findings, design: Design) -> Blocks:
         cells += [
             number(se),
             interval(row["ci_low"], row["ci_high"], se),
-            p_value(row["p_value"], ""),
+            p_value(row["p_value"], "", row.get("p_is_bound", False)),
         ]
         if "time_ratio" in row:
             cells += [
@@ -100,14 +105,18 @@ def _blip(findings: Findings, design: Design) -> Blocks:
 
 
 def _tests(findings: Findings, design: Design) -> Blocks:
-    rows = []
-    for row in _own(findings.tests(), design):
-        denominator = None if np.isnan(row["df_denom"]) else row["df_denom"]
-        test = WaldTest(row["statistic"], row["df"], denominator, row["p_value"])
+    rows, records = [], _own(findings.tests(), design)
+    for row in records:
+        below, above = (None if np.isnan(row[key]) else row[key] for key in ("df_denom", "df_num"))
+        test = WaldTest(row["statistic"], row["df"], below, row["p_value"], above)
         effect = f"Any effect of {'arm ' if design.arms else ''}{row['name']}"
+        effect = "Any curvature in the dose" if effect.endswith("of dose^2") else effect
         question = effect if row["of"] == "arm" else f"Tailoring on {row['name']}"
-        rows.append([question, str(test), p_value(test.pvalue, "")])
-    yield Grid(["joint test", "statistic", "p"], rows)
+        rows.append([question, str(test), p_value(test.pvalue, ""), p_value(row["p_adjusted"], "")])
+    width = 4 if findings.tests()["p_adjusted"].count() > 1 else 3
+    yield Grid(["joint test", "statistic", "p", "adjusted p"][:width], [r[:width] for r in rows])
+    if any(row["df_denom"] < FEW_DEGREES for row in records):
+        yield WEAK_TESTS
 
 
 def _recommended(findings: Findings, design: Design) -> Blocks:

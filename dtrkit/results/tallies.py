@@ -7,10 +7,13 @@ import numpy as np
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
+from dtrkit.analysis.support import unsupported_choices
 from dtrkit.arrays import KEPT_CELLS, Floats, Ints, spans
 from dtrkit.engine.choice import best_arm, best_dose, best_two
+from dtrkit.engine.support import rarely_given
 from dtrkit.errors import Notice
 from dtrkit.plugin.outcome import Preference
+from dtrkit.results.inference import Solved
 from dtrkit.results.rule_making import arm_bounds, decision_spans
 from dtrkit.rule import arms, doses
 from dtrkit.rule.advice import is_beyond
@@ -72,6 +75,15 @@ def bound_notices(
             "benefit from 0 to 1 could repay that cost. The linear blip is extrapolating: do not "
             "follow the recommendations marked `beyond_bound`.",
         )
+
+
+def support_notices(solved: Solved, estimate: Estimate) -> Iterator[Notice]:
+    analysis = solved.analysis
+    for design, span in zip(analysis.designs, decision_spans(analysis), strict=True):
+        propensity = solved.fit.stages[design.arrays.index].weighting.propensity
+        if isinstance(propensity, np.ndarray) and rarely_given(propensity[0]).any():
+            chosen = _choices(design, blip_matrices(design), analysis.sign * estimate.value[span])
+            yield from analysis.about(design, unsupported_choices(design, propensity[0], chosen))
 
 
 def _choices(design: Design, blips: list[Floats], benefit: Floats) -> Ints:

@@ -1,6 +1,6 @@
 """Is tailoring worth it? The expected outcome under the rule, and under other policies."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,11 @@ from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats, Ints, narrow
 from dtrkit.data.table import Table
+from dtrkit.engine.failures import Failure
 from dtrkit.engine.fit import Fit
-from dtrkit.engine.policies import policy_scores, rule_choices
-from dtrkit.engine.problem import Failure
-from dtrkit.engine.regime import first_failures, fit_regime
+from dtrkit.engine.policies import observed_outcomes, policy_scores, rule_choices
+from dtrkit.engine.regime import Stage, first_failures, fit_regime
+from dtrkit.engine.support import rarely_given
 from dtrkit.errors import DataError, DtrkitError, FitError, Notice
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
@@ -27,12 +28,17 @@ from dtrkit.workers import one_thread
 RULE, OBSERVED = "estimated rule", "observed care"
 # In a small study the value depends on how the patients happen to be split, so that is repeated.
 SPLITS, MOST_ROWS_TO_REPEAT = 9, 25_000
+MOST_UNSUPPORTED = 0.05  # the share of rows for which a value may rest on the outcome model alone
+HEAVY = 0.25  # the share of all rows that one row may stand for
 
 
 @dataclass(frozen=True)
 class Value:
     table: pd.DataFrame
-    """A row for each `policy`: its `value`, and the rule's `difference` from it, with intervals."""
+    """A row for each `policy`: its `value`, and the rule's `difference` from it, with intervals.
+
+    `supported` is false where patients almost never got what the policy gives their like.
+    """
     description: str
     """What was estimated and how, in words."""
     warnings: tuple[Notice, ...]
@@ -91,10 +97,17 @@ def policy_values(
         f"{counted(middle.unscored, 'row')}. Use fewer terms."
     )
     df, level = len(design.arrays.clusters) - 1, analysis.plan.spec.level
+    names, doubts = [RULE, *fixed, OBSERVED], _doubts(fit, index, list(fixed.values()))
+    table = _table(names, middle, scored, df, level)
+    observed = observed_outcomes(fit.problem, fit.stages[index:])[design.arrays.rows]
+    table = _within(
+        table.assign(supported=[not each for each in doubts]), observed[design.arrays.has_outcome]
+    )
+    notices = [Notice("folds_failed", message)] if failed else []
     return Value(
-        _table([RULE, *fixed, OBSERVED], middle, scored, df, level),
+        table,
         _describe(analysis, design, folds, splits),
-        (Notice("folds_failed", message),) if failed else (),
+        (*notices, *_unsupported(table, doubts)),
         folds,
         splits,
     )
@@ -158,6 +171,56 @@ def _table(
         found = Estimate(contrasts @ middle.values, np.diag(se), df).infer(identity, level)
         columns |= dict(zip(headings, found, strict=True))
     return pd.DataFrame({"policy": names} | columns)
+
+
+def _doubts(fit: Fit, index: int, fixed: list[Ints]) -> list[str]:
+    """For the rule, each fixed policy and observed care: why the data cannot support it, if so."""
+    stages, sign = fit.stages[index:], fit.problem.sign
+
+    def doubt(stage: Stage, policy: Ints) -> str:
+        propensity, rows = np.asarray(stage.weighting.propensity)[0], np.arange(len(policy))
+        rare = rarely_given(propensity)[rows, policy]
+        followed = rare & (policy == stage.decision.assignment.treatment)
+        if (least := propensity[rows, policy][followed].min(initial=1)) * len(rows) < 1 / HEAVY:
+            return f"one row, with a propensity of {least:.1g}, stands for {1 / least:,.0f}"
+        if rare.mean() >= MOST_UNSUPPORTED:
+            return f"it gives {rare.mean():.0%} of rows an arm that their like almost never got"
+        return ""
+
+    later = (doubt(stage, rule_choices(stage, sign)) for stage in stages[1:])
+    onward = next((f"at a later decision {words}" for words in later if words), "")
+    return [*(doubt(stages[0], p) or onward for p in (rule_choices(stages[0], sign), *fixed)), ""]
+
+
+def _within(table: pd.DataFrame, outcomes: Floats) -> pd.DataFrame:
+    """Hold the values within the outcomes' range, and withhold one that is truly outside it.
+
+    Where nearly all of an arm's outcomes are at one end, noise alone takes its value past that.
+    """
+    low, high = outcomes.min(), outcomes.max()
+    shift = table["value"].clip(low, high) - table["value"]
+    is_lost = shift.abs() > 1e-9 * (high - low) + table["se"] * table["supported"]
+    shift = shift.mask(is_lost)
+    gaps = shift[0] - shift
+    held = {key: (table[key] + shift).clip(low, high) for key in ("value", "ci_low", "ci_high")}
+    held |= {key: table[key] + gaps for key in ("difference", "difference_low", "difference_high")}
+    held |= {"se": table["se"] + 0 * shift, "difference_se": table["difference_se"] + 0 * gaps}
+    return table.assign(**held, supported=table["supported"] & ~is_lost)
+
+
+def _unsupported(table: pd.DataFrame, doubts: list[str]) -> Iterator[Notice]:
+    withheld = "its estimate fell outside the outcome's range, and is withheld"
+    found = [
+        f"{policy!r} ({'; '.join(filter(None, [doubt, withheld * bool(np.isnan(value))]))})"
+        for policy, value, doubt in zip(table["policy"], table["value"], doubts, strict=True)
+        if doubt or np.isnan(value)
+    ]
+    if found:
+        yield Notice(
+            "policy_not_supported",
+            f"The data cannot support the value of {listed(found, 6)}. Leave out the patients "
+            "whose treatment was nearly fixed, with `data.where`.",
+        )
 
 
 def _choices(design: Design, table: Table, policy: Any) -> Ints:

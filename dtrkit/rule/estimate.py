@@ -7,7 +7,11 @@ import numpy as np
 from scipy import special
 
 from dtrkit.arrays import KEPT_CELLS, Bools, Floats, spans
+from dtrkit.engine.small_samples import Calibration
 from dtrkit.plugin.variance import Interval
+
+# Below this many degrees of freedom a contrast, their covariance is too noisy to invert.
+INVERTIBLE = 5
 
 
 class Inference(NamedTuple):
@@ -26,12 +30,16 @@ class WaldTest:
     df: int
     df_denom: float | None
     pvalue: float
+    df_num: float | None = None
+    """The F's numerator, where it is not `df`: the test is then of the ANOVA type."""
 
     def __str__(self) -> str:
         if np.isnan(self.statistic):
             return "not testable"
-        name = f"χ²({self.df})" if self.df_denom is None else f"F({self.df}, {self.df_denom:g})"
-        return f"{name} = {self.statistic:.2f}"
+        if self.df_denom is None:
+            return f"χ²({self.df}) = {self.statistic:.2f}"
+        first, second = (round(each, 1) for each in (self.df_num or self.df, self.df_denom))
+        return f"F({first:g}, {second:.12g}) = {self.statistic:.2f}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +132,11 @@ class Estimate:
         beyond = np.minimum((draws <= 0).sum(axis=0), (draws >= 0).sum(axis=0))
         return np.where(se > 0, np.minimum(2 * (beyond + 1) / (len(draws) + 1), 1), np.nan)
 
+    @property
+    def p_floor(self) -> float:
+        """The least p-value that the draws can give."""
+        return 0 if self.draws is None or self.interval == "normal" else 2 / (len(self.draws) + 1)
+
     def wald(self, contrasts: Floats) -> WaldTest:
         root, size = self.root_of(contrasts), len(contrasts)
         se = np.linalg.norm(root, axis=1)
@@ -137,6 +150,22 @@ class Estimate:
             return WaldTest(statistic, size, None, float(special.chdtrc(size, statistic)))
         ratio = statistic / size
         return WaldTest(ratio, size, self.df, float(special.fdtrc(size, self.df, ratio)))
+
+    def small_sample_test(self, contrasts: Floats, calibration: Calibration) -> WaldTest:
+        """For a jackknife covariance: Hotelling's T², or where that would have no power, the ratio
+        of the estimates' sum of squares to the covariance's trace (Brunner, Dette and Munk, 1997).
+        """
+        size, value = len(contrasts), calibration.whiten @ contrasts @ self.value
+        root = calibration.unbias @ self.root_of(contrasts)
+        covariance, df = root @ root.T, calibration.df
+        if df >= INVERTIBLE * size:
+            own, left = None, df - size + 1
+            ratio = value @ np.linalg.solve(covariance, value) * left / (df * size)
+        else:
+            own, left = float(covariance.trace() ** 2 / (covariance**2).sum()), calibration.trace_df
+            ratio = value @ value / covariance.trace()
+        p = special.fdtrc(own or size, left, ratio)
+        return WaldTest(float(ratio), size, float(left), float(p), own)
 
     def _is_unreliable(self, contrasts: Floats) -> Bools:
         if self.unreliable is None:

@@ -38,7 +38,9 @@ class Sandwich(VarianceEstimator):
         if self.correction == "none":
             return Variance(_sandwich(equations.bread, equations.scores))
         effects = equations.deletion_effects()
-        return Variance(effects.T @ effects, df=max(equations.contributing - 1, 1))
+        return Variance(
+            effects.T @ effects, df=max(equations.contributing - 1, 1), is_jackknife=True
+        )
 
 
 class Stacked(VarianceEstimator):

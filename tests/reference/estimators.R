@@ -44,17 +44,19 @@ decision <- function(rows, y, treatment, models, propensity = multinomial, schem
   inverse[seen, seen] <- solve(
     (outer(patient, patient, `==`) * outer(time, time, correlation))[seen, seen]
   )
-  instruments <- function(alpha = assignment$estimate, gamma = censoring$estimate) {
+  weighted <- function(alpha = assignment$estimate, gamma = censoring$estimate) {
     p <- assignment$fitted(alpha)
     expected <- if (!g_estimation) 0 else if (is_dose) p$moments else p[, -1, drop = FALSE]
-    inverse %*% (weights(alpha, gamma) * columns(given - expected))
+    weights(alpha, gamma) * columns(given - expected)
   }
+  instruments <- function(...) inverse %*% weighted(...)
 
   fit <- list(
     y = ifelse(seen, y, 0), z = unname(columns(given)), l = instruments(), w = weights(),
     patient = patient, seen = seen, treatment = treatment, models = models, rows = rows,
     x_blip = x_blip, x_square = x_square, free = seq_len(ncol(x_free)),
-    assignment = assignment, censoring = censoring, instruments = instruments
+    assignment = assignment, censoring = censoring, instruments = instruments,
+    wz = weighted(), inverse = inverse
   )
   c(fit, list(theta = solution(fit)))
 }
@@ -79,11 +81,13 @@ by_clubsandwich <- function(fit) {
   rows <- with(fit, data.frame(y, w, patient, z = I(z)))[fit$w > 0, ]
   model <- lm(y ~ 0 + z, rows, weights = w)
   cr3 <- clubSandwich::vcovCR(model, rows$patient, type = "CR3")
-  joint <- function(which) {
-    test <- clubSandwich::Wald_test(model, clubSandwich::constrain_zero(which), cr3, "Naive-F")
-    test$Fstat
+  # HTZ's degrees of freedom are Hotelling's, less q - 1.
+  hotelling_df <- function(which) {
+    test <- clubSandwich::Wald_test(model, clubSandwich::constrain_zero(which), cr3, "HTZ")
+    test$df_denom + length(which) - 1
   }
-  list(theta = coef(model), covariance = as.matrix(cr3), df = patients(fit) - 1, joint = joint)
+  list(theta = coef(model), covariance = as.matrix(cr3), df = patients(fit) - 1,
+       hotelling_df = hotelling_df)
 }
 
 by_leaving_out <- function(fit) {

@@ -212,14 +212,26 @@ reached <- smart$responder == 0
 
 # `passed_back` makes the first decision's outcome from the fit of the second.
 on_smart <- function(name, method, goal, last_outcome, seen, passed_back, ...) {
-  fit <- function(rows, y, treatment, models, seen) {
-    decision(rows, y, treatment, models, seen = seen, g_estimation = method == "g_estimation",
+  fit <- function(rows, y, treatment, models, seen, ...) {
+    decision(rows, y, treatment, models, seen = seen, ...,
+             g_estimation = method == "g_estimation",
              scheme = if (method == "q_learning") unweighted else overlap)
   }
   late <- fit(smart[reached, ], last_outcome[reached],
               relevel(factor(smart$second[reached]), "stay"), second$models, seen[reached])
   gain <- regret(late, if (goal == "maximize") max else min)
-  early <- fit(smart, passed_back(late, gain), factor(smart$first), first$models, seen)
+  # Everyone who needs the second decision reaches it, and its model weights them from there.
+  # DWSurv has one model for each decision instead.
+  own <- first$models
+  staying <- rep(1, nrow(smart))
+  if (!startsWith(name, "survival")) {
+    passing <- logistic(seen[!reached], design(own$censoring, smart[!reached, ]))
+    staying[!reached] <- passing$fitted(passing$estimate)
+    staying[reached] <- late$censoring$fitted(late$censoring$estimate)
+    own$censoring <- NULL
+  }
+  early <- fit(smart, passed_back(late, gain), factor(smart$first), own, seen,
+               censoring_weights = 1 / staying)
   spec <- list(method = method, goal = goal, ...,
                variance = list(name = "bootstrap", replicates = 10, seed = 1))
   record(paste0(name, method, "-", goal), "smart", spec, lapply(list(early, late), function(each) {

@@ -15,16 +15,43 @@ blip_table <- function(fit, variance, level = 0.95) {
         p_value = 2 * pt(-abs(estimate / se), variance$df))
 }
 
+# Each patient's deletion effect is a matrix times the errors, which are taken as independent.
+small_sample_test <- function(fit, variance, which) {
+  q <- length(which)
+  z <- fit$inverse %*% fit$z
+  bread <- crossprod(fit$wz, z)
+  pull <- solve(bread, t(fit$wz))
+  residual <- diag(nrow(z)) - z %*% pull
+  power <- \(m, p) with(eigen(m, TRUE), vectors %*% (values^p * t(vectors)))
+  whiten <- power(tcrossprod(pull[which, ]), -1 / 2)
+  effects <- lapply(split(seq_len(nrow(z)), fit$patient), function(own) {
+    wz <- fit$wz[own, , drop = FALSE]
+    without <- bread - crossprod(wz, z[own, , drop = FALSE])
+    whiten %*% solve(without, crossprod(wz, residual[own, , drop = FALSE]))[which, ]
+  })
+  shrink <- power(Reduce(`+`, lapply(effects, tcrossprod)), -1 / 2)
+  stacked <- do.call(rbind, lapply(effects, \(each) shrink %*% each))
+  pairs <- array(tcrossprod(stacked), rep(c(q, length(effects)), 2))
+  traces <- Reduce(`+`, lapply(seq_len(q), \(s) pairs[s, , s, ]))
+  df <- q * (q + 1) / (sum(pairs * aperm(pairs, c(3, 2, 1, 4))) + sum(traces^2))
+  if (!is.null(variance$hotelling_df)) stopifnot(abs(df / variance$hotelling_df(which) - 1) < 1e-8)
+  theta <- whiten %*% variance$theta[which]
+  v <- shrink %*% whiten %*% variance$covariance[which, which] %*% whiten %*% shrink
+  if (df >= 5 * q) c(sum(theta * solve(v, theta)) * (df - q + 1) / (df * q), q, df - q + 1) else
+    c(sum(theta^2) / sum(diag(v)), sum(diag(v))^2 / sum(v^2), q^2 / sum(pairs^2))
+}
+
 # A test for each arm, and one for `marker` wherever it is a term of the blip.
 joint_tests <- function(fit, variance) {
   blip <- blip_table(fit, variance)
   test <- function(of, chosen) {
     which <- length(fit$free) + which(chosen)
     theta <- variance$theta[which]
-    f <- if (!is.null(variance$joint)) variance$joint(which) else
-      drop(theta %*% solve(variance$covariance[which, which], theta)) / length(which)
-    list(of = of, statistic = if (is.finite(variance$df)) f else f * length(which),
-         pvalue = pf(f, length(which), variance$df, lower.tail = FALSE))
+    q <- length(which)
+    f <- c(drop(theta %*% solve(variance$covariance[which, which], theta)) / q, q, variance$df)
+    if (is.finite(variance$df) && q > 1) f <- small_sample_test(fit, variance, which)
+    list(of = of, statistic = if (is.finite(variance$df)) f[1] else f[1] * q,
+         pvalue = pf(f[1], f[2], f[3], lower.tail = FALSE))
   }
   tests <- lapply(unique(blip$arm), \(arm) test(list(arm = arm), blip$arm == arm))
   uses_marker <- grepl("marker", blip$term)
