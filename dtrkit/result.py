@@ -6,9 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from dtrkit.output import csv_text, write_files
+from dtrkit.output import RULE, Outputs, csv_text, named, page_of_ours
 from dtrkit.results.document import document
 from dtrkit.results.findings import Findings
 from dtrkit.results.layout import Summary
@@ -17,15 +15,20 @@ from dtrkit.results.summary import summarize
 if TYPE_CHECKING:
     from dtrkit.report import Figures
 
-OUTPUTS = (
-    "results.json",
-    "coefficients.csv",
-    "recommendations.csv",
-    "weights.csv",
-    "rule.json",
-    "report.html",
-    "sweep.csv",
-    "switch_points.csv",
+_ESTIMATES = r"term,estimate,se,ci_low,ci_high,p_value(,\w*ratio(_low|_high)?)*"
+OUTPUTS = Outputs(
+    {
+        "results.json": named("^format,.*,blip,covariance,.*,provenance"),
+        "coefficients.csv": named(f"^decision,.*{_ESTIMATES}$"),
+        "recommendations.csv": named("recommended,.*(margin|gain)_high,.*note$"),
+        "weights.csv": named("arm,.*,weight,outcome,fitted,residual$"),
+        "rule.json": RULE,
+        "report.html": page_of_ours,
+    },
+    sometimes={
+        "sweep.csv": named(f"decision,.*{_ESTIMATES}$"),
+        "switch_points.csv": named("row,.*,from,to,exact$"),
+    },
 )
 
 
@@ -56,7 +59,11 @@ class Result(Findings):
         return page(self, patient_rows=patient_rows)
 
     def save(self, folder: str | PathLike[str], *, patient_rows: bool = False) -> list[Path]:
-        """Write what `dtrkit fit --out` writes: all of it, or on a failure none."""
+        """Write what `dtrkit fit --out` writes: all of it, or on a failure none.
+
+        Only files that dtrkit wrote are replaced.
+        """
+        OUTPUTS.check(Path(folder), self._analysis.input_files)
         tables = {"coefficients.csv": self.tidy(), "recommendations.csv": self.recommendations()}
         tables["weights.csv"] = self._by_decision(lambda number: self.diagnostics(number).rows())
         if self._preference is not None:
@@ -66,27 +73,10 @@ class Result(Findings):
         texts = {name: csv_text(table) for name, table in tables.items()}
         texts |= {"results.json": self.to_json(), "rule.json": self.rule.to_json()}
         texts["report.html"] = self.report(patient_rows=patient_rows)
-        # A sweep left by an earlier fit would pass for this one's, so it is emptied.
-        stale = [name for name in OUTPUTS if name not in texts and _is_ours(Path(folder) / name)]
-        files = {
-            Path(folder) / name: text for name, text in (texts | dict.fromkeys(stale, "")).items()
-        }
-        write_files(files, inputs=self._analysis.input_files)
-        for name in stale:
-            (Path(folder) / name).unlink()
-        return [Path(folder) / name for name in OUTPUTS if name in texts]
+        return OUTPUTS.write(Path(folder), texts, self._analysis.input_files)
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
-
-
-def _is_ours(path: Path) -> bool:
-    """Whether a file of the sweep's name has the columns that dtrkit writes there."""
-    try:
-        columns = set(pd.read_csv(path, nrows=0).columns)
-    except (OSError, ValueError):
-        return False
-    return {"term", "estimate", "ci_low"} <= columns or {"from", "to", "exact"} <= columns

@@ -27,6 +27,10 @@ _DIED = (
 )
 
 
+class WorkerDiedError(DtrkitError, MemoryError):
+    """No fault of the input's, and so the command treats it as any other lack of memory."""
+
+
 @cache
 def _thread_pools() -> Any:
     # scipy has a BLAS of its own, and the controller sees only those that are loaded.
@@ -90,7 +94,7 @@ def _on_cores(jobs: int, work: Callable[[Task], Answer], tasks: Sequence[Task]) 
         for answer in answers:  # noqa: UP028 (`yield from` would close it before `finally` can)
             yield answer
     except BrokenExecutor as error:
-        raise DtrkitError(_DIED) from error
+        raise WorkerDiedError(_DIED) from error
     finally:
         # joblib warns of the tasks that an interruption or an error left undone.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -134,7 +138,7 @@ def _on_cluster(
             while futures:
                 yield _wait_for(futures.popleft(), client, address)
         except KilledWorker as error:
-            raise DtrkitError(_DIED) from error
+            raise WorkerDiedError(_DIED) from error
         except CancelledError as error:
             raise _lost(address) from error
 

@@ -9,6 +9,7 @@ import typer
 
 from dtrkit import __version__
 from dtrkit.cli import analyses, plugins, rules, starters, studies
+from dtrkit.cli.memory import shortage
 from dtrkit.cli.terminal import complain, show_warning
 from dtrkit.errors import DtrkitError, DtrkitWarning
 
@@ -51,6 +52,9 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 when the input is at fault, and 1 for anything else."""
+    # Fits use one BLAS thread. Each idle one would still claim memory, and under a limit OpenBLAS
+    # ends the process with no error to catch.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # What is piped or redirected is a file, and dtrkit's files are UTF-8.
@@ -62,9 +66,11 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = show_warning
         try:
             app(arguments, prog_name="dtrkit")
-        except DtrkitError as error:
-            complain(f"Error: {error}")
-            sys.exit(2)
         except BrokenPipeError:  # as after `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)
+        except Exception as error:
+            if (message := shortage(error)) is None and not isinstance(error, DtrkitError):
+                raise
+            complain(f"Error: {message or error}")
+            sys.exit(2 if message is None else 1)

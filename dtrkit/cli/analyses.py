@@ -10,7 +10,6 @@ import typer
 import dtrkit
 from dtrkit.cli import options
 from dtrkit.cli.terminal import complain, show_table
-from dtrkit.output import refuse_overwrite
 from dtrkit.wording import listed
 
 
@@ -36,9 +35,7 @@ def fit(
     from dtrkit.results.summary import summarize
 
     if out is not None:
-        refuse_overwrite(
-            [out / name for name in OUTPUTS], filter(None, [spec, data, *(plugin or ())])
-        )
+        OUTPUTS.check(out, filter(None, [spec, data, *(plugin or ())]))
     # The warnings wait for the summary, or a long one would scroll them out of sight.
     with warnings.catch_warnings(action="ignore", category=dtrkit.DtrkitWarning):
         result = dtrkit.fit(spec, data, plugins=plugin or (), jobs=jobs, scheduler=scheduler)

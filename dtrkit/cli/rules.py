@@ -10,7 +10,7 @@ import dtrkit
 from dtrkit.cli import options
 from dtrkit.cli.terminal import show_table
 from dtrkit.labels import as_number
-from dtrkit.output import write_files
+from dtrkit.output import RULE, Outputs
 
 
 def recommend(
@@ -46,4 +46,4 @@ def rule(
     if out is None:
         sys.stdout.write(text)
     else:
-        write_files({out: text}, inputs=[coefficients])
+        Outputs({out.name: RULE}).write(out.parent, {out.name: text}, [coefficients])

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from dtrkit.errors import Notice
-from dtrkit.output import csv_text, write_files
+from dtrkit.output import Outputs, csv_text, named, opening
 from dtrkit.results.layout import Summary
 from dtrkit.simulation.cells import Checked
 from dtrkit.simulation.fits import Attempt
@@ -23,11 +23,25 @@ from dtrkit.wording import counted
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-OUTPUTS = (
-    *(f"{name}.csv" for name in HEADINGS),
-    "estimates.png",
-    "policies.png",
-    "provenance.json",
+_RECORD = "^format,runs,study,plugins,versions"
+_MAKER = "dtrkit"
+
+
+def _figure_of_ours(path: Path) -> bool:
+    # The first release signed no figure. Its provenance, which has no `figures`, vouches for them.
+    return opening(f"Software\0{_MAKER}")(path) or (
+        opening("Software\0Matplotlib")(path)
+        and named(f"{_RECORD},warnings$")(path.with_name("provenance.json"))
+    )
+
+
+OUTPUTS = Outputs(
+    {
+        **{f"{name}.csv": named(f"{','.join(last)}$") for name, last in HEADINGS.items()},
+        "estimates.png": _figure_of_ours,
+        "policies.png": _figure_of_ours,
+        "provenance.json": named(_RECORD),
+    }
 )
 
 
@@ -88,17 +102,13 @@ class StudyResult:
             f"{n}.csv": csv_text(getattr(self, n)) for n in HEADINGS
         }
         for name, figure in self.figures().items():
-            figure.savefig(image := io.BytesIO(), format="png")
+            figure.savefig(image := io.BytesIO(), format="png", metadata={"Software": _MAKER})
             contents[f"{name}.png"] = image.getvalue()
         record = {"format": 1, "runs": self._checked.study.runs} | provenance(self._checked)
         record["warnings"] = [vars(notice) for notice in self.warnings]
+        record["figures"] = [name for name in contents if name.endswith(".png")]
         contents["provenance.json"] = json.dumps(record, indent=1) + "\n"
-        files = {Path(folder) / name: content for name, content in contents.items()}
-        write_files(files, inputs=self._checked.files)
-        # An earlier study's figure would pass for this one's.
-        for name in set(OUTPUTS) - contents.keys():
-            (Path(folder) / name).unlink(missing_ok=True)
-        return list(files)
+        return OUTPUTS.write(Path(folder), contents, self._checked.files)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from dtrkit.api import Plugins, as_registry
 from dtrkit.errors import DtrkitWarning
-from dtrkit.output import refuse_overwrite
 from dtrkit.progress import progress_bar
 from dtrkit.simulation.cells import Checked, check_study
 from dtrkit.simulation.fits import Attempt, blocks_of, run_block
@@ -39,7 +38,7 @@ def simulate(
         checked = check_study(parsed, as_registry(plugins), problems)
     journal = None
     if out is not None:
-        refuse_overwrite([Path(out) / name for name in OUTPUTS], checked.files)
+        OUTPUTS.check(Path(out), checked.files)
         journal = Journal(Path(out), checked)
     result = StudyResult(checked, _attempts(checked, workers, journal))
     if out is not None:

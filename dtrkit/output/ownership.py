@@ -1,0 +1,114 @@
+"""Telling the files that dtrkit wrote, and may replace, from a user's own of the same name.
+
+A file is known by what it holds. A list kept beside it would not travel with a copy, and the
+first release kept none.
+"""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dtrkit.errors import DtrkitError
+from dtrkit.output.files import Content, refuse_obstacles, refuse_overwrite, write_files
+from dtrkit.wording import listed
+
+Signature = Callable[[Path], bool]
+"""Whether dtrkit wrote this file. It must go on knowing the file as every release wrote it."""
+
+
+def named(pattern: str) -> Signature:
+    """A CSV or Parquet table by its headings, or JSON by its keys, joined by commas.
+
+    A pattern that ends in `$` spares a table to which someone has added a column.
+    """
+
+    def signature(path: Path) -> bool:
+        try:
+            return re.search(pattern, ",".join(_names(path)), re.DOTALL) is not None
+        except (OSError, ValueError, RecursionError, csv.Error):
+            return False
+
+    return signature
+
+
+def opening(pattern: str) -> Signature:
+    """Any other file, by its first bytes."""
+
+    def signature(path: Path) -> bool:
+        try:
+            with path.open("rb") as stream:
+                return re.search(pattern.encode(), stream.read(1024), re.DOTALL) is not None
+        except OSError:
+            return False
+
+    return signature
+
+
+def _names(path: Path) -> list[str]:
+    if path.suffix == ".parquet":
+        import pyarrow.parquet as pq
+
+        return list(pq.read_schema(path).names)
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        if stream.read(1) != "{" and path.suffix != ".csv":  # it may be huge, and is not JSON
+            return []
+        stream.seek(0)
+        return next(csv.reader(stream), []) if path.suffix == ".csv" else list(json.load(stream))
+
+
+RULE = named("^format,(title,)?outcome,goal,level,reading,.*decisions")
+page_of_ours = opening(
+    r"""^<!doctype html>.*"default-src 'none'; img-src data:; style-src 'sha\d+-"""
+    r""".*<link rel="icon" href="data:,">"""
+)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a command writes in a folder, each name with its signature.
+
+    A user's file with a name in `sometimes` is in the way only of a run that writes that name.
+    """
+
+    usual: Mapping[str, Signature]
+    sometimes: Mapping[str, Signature] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self.usual, *self.sometimes])
+
+    def check(self, folder: Path, inputs: Iterable[Path]) -> None:
+        """Raise now, before the work is done, what `write` can be expected to raise after it."""
+        self._refuse(folder, list(self.usual), inputs)
+
+    def write(
+        self, folder: Path, contents: Mapping[str, Content], inputs: Iterable[Path]
+    ) -> list[Path]:
+        """Write the set. What an earlier run wrote besides would pass for this one's, and goes."""
+        self._refuse(folder, list(contents), inputs := list(inputs))
+        stale = [name for name in self if name not in contents and self._is_ours(folder, name)]
+        files = {**contents, **dict.fromkeys(stale)}
+        write_files({folder / name: content for name, content in files.items()}, inputs=inputs)
+        return [folder / name for name in self if name in contents]
+
+    def _is_ours(self, folder: Path, name: str) -> bool:
+        return (folder / name).is_file() and {**self.usual, **self.sometimes}[name](folder / name)
+
+    def _refuse(self, folder: Path, names: list[str], inputs: Iterable[Path]) -> None:
+        paths = {name: folder / name for name in names}
+        refuse_overwrite(paths.values(), inputs)
+        refuse_obstacles(paths.values())
+        # An empty file, such as `mktemp` makes, has nothing to lose.
+        theirs = [
+            path
+            for name, path in paths.items()
+            if path.is_file() and path.stat().st_size and not self._is_ours(folder, name)
+        ]
+        if theirs:
+            it, was = ("it", "it is") if len(theirs) == 1 else ("them", "they are")
+            raise DtrkitError(
+                f"The output would replace {listed(theirs)}, and {was} not as dtrkit writes "
+                f"{it}. Nothing was written. Move {it}, or choose another place for the output."
+            )
