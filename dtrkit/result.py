@@ -16,12 +16,15 @@ if TYPE_CHECKING:
     from dtrkit.report import Figures
 
 _ESTIMATES = r"term,estimate,se,ci_low,ci_high,p_value(,\w*ratio(_low|_high)?)*"
+_ADVICE = "recommended,.*(margin|gain)_high,.*note"
+_WEIGHTS = "arm,.*,weight,outcome,fitted,residual"
+_STACKED = "^decision(_number)?,.*"  # a later decision's own columns come after the first's last
 OUTPUTS = Outputs(
     {
         "results.json": named("^format,.*,blip,covariance,.*,provenance"),
         "coefficients.csv": named(f"^decision,.*{_ESTIMATES}$"),
-        "recommendations.csv": named("recommended,.*(margin|gain)_high,.*note$"),
-        "weights.csv": named("arm,.*,weight,outcome,fitted,residual$"),
+        "recommendations.csv": named(f"{_ADVICE}$|{_STACKED}{_ADVICE}"),
+        "weights.csv": named(f"{_WEIGHTS}$|{_STACKED}{_WEIGHTS}"),
         "rule.json": RULE,
         "report.html": page_of_ours,
     },

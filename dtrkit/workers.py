@@ -34,8 +34,13 @@ class WorkerDiedError(DtrkitError, MemoryError):
 @cache
 def _thread_pools() -> Any:
     # scipy has a BLAS of its own, and the controller sees only those that are loaded.
-    import scipy.linalg  # noqa: F401
+    import numpy as np
+    import scipy.linalg
 
+    # OpenBLAS claims its working memory on first use, and ends the process if there is none. So
+    # it is used before the data has taken any.
+    np.linalg.cholesky(np.eye(2))
+    scipy.linalg.cholesky(np.eye(2))
     return ThreadpoolController()
 
 
@@ -87,7 +92,8 @@ class Workers:
 def _on_cores(jobs: int, work: Callable[[Task], Answer], tasks: Sequence[Task]) -> Iterator[Answer]:
     from joblib import Parallel, delayed, parallel_config
 
-    with parallel_config("loky", inner_max_num_threads=1):
+    # joblib would share large arrays, of patients' rows, through files that a kill leaves behind.
+    with parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
         pool = Parallel(min(jobs, len(tasks)), return_as="generator", batch_size=1)
     answers = pool(delayed(_run_for)(os.getpid(), work, task) for task in tasks)
     try:

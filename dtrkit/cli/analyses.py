@@ -31,11 +31,10 @@ def fit(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Fit a spec and print a summary."""
-    from dtrkit.result import OUTPUTS
     from dtrkit.results.summary import summarize
 
     if out is not None:
-        OUTPUTS.check(out, filter(None, [spec, data, *(plugin or ())]))
+        _check_folder(out, spec, data, plugin or [])
     # The warnings wait for the summary, or a long one would scroll them out of sight.
     with warnings.catch_warnings(action="ignore", category=dtrkit.DtrkitWarning):
         result = dtrkit.fit(spec, data, plugins=plugin or (), jobs=jobs, scheduler=scheduler)
@@ -46,6 +45,20 @@ def fit(
         complain(f"Warning {notice}")
     if written:
         complain(f"Wrote {listed(path.name for path in written)} in {out}.")
+
+
+def _check_folder(out: Path, spec: Path, data: Path | None, plugins: list[Path]) -> None:
+    from dtrkit.analysis.run import tabulate
+    from dtrkit.api import as_registry
+    from dtrkit.result import OUTPUTS
+
+    inputs, sweeps = [spec, *filter(None, [data]), *plugins], False
+    # Only the spec can say whether such a file is its own data, or is in the way of a sweep.
+    if OUTPUTS.foreign(out):
+        plan, records = tabulate(spec, data, as_registry(plugins))
+        inputs += records.files
+        sweeps = isinstance(plan.toolkit.outcome, dtrkit.LinearBlend)
+    OUTPUTS.check(out, inputs, sometimes=sweeps)
 
 
 def check(spec: options.Spec, data: options.Data = None, plugin: options.Plugin = None) -> None:

@@ -7,16 +7,18 @@ import traceback
 
 from dtrkit.errors import DtrkitError
 
+if sys.platform != "win32":
+    import resource  # now, while there is room for it
+
 # What is said in place of a MemoryError: by the loader, by Python and Arrow of a thread's stack,
 # by pandas' parser, and by C++.
 _SAID = re.compile(
     "failed to map segment|cannot map zero-fill pages|Cannot allocate memory"
     "|can't start new thread|Failed to launch worker thread|C error: out of memory|std::bad_alloc"
 )
-# A reader or a plugin's guard quotes the library's error, in a message that blames the file.
+# A reader quotes its library's error, in a message that blames the file.
 _QUOTED = re.compile(
-    rf"(cannot be read as [^(]+\(|Error: )[^)]*({_SAID.pattern}|alloc of size \d+ failed)"
-    r"|cannot be read as [^(]+\(MemoryError|cannot be loaded.*MemoryError"
+    rf"cannot be read as [^(]+\([^)]*({_SAID.pattern}|alloc of size \d+ failed|MemoryError)"
 )
 
 
@@ -39,16 +41,12 @@ def _is_shortage(error: BaseException | None) -> bool:
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
         return True
     if isinstance(error, DtrkitError):
-        return _QUOTED.search(str(error)) is not None
+        return bool(_QUOTED.search(str(error))) or _is_shortage(error.__cause__)
     return bool(_SAID.search(str(error))) or _is_shortage(error.__cause__ or error.__context__)
 
 
 def _limit() -> str:
     if sys.platform == "win32":
-        return ""
-    try:
-        import resource
-    except (ImportError, MemoryError):  # there may be no room even for this
         return ""
     for kind, flag in ((resource.RLIMIT_AS, "-v"), (resource.RLIMIT_DATA, "-d")):
         if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:

@@ -79,9 +79,17 @@ class Outputs:
     def __iter__(self) -> Iterator[str]:
         return iter([*self.usual, *self.sometimes])
 
-    def check(self, folder: Path, inputs: Iterable[Path]) -> None:
+    def check(self, folder: Path, inputs: Iterable[Path], *, sometimes: bool = False) -> None:
         """Raise now, before the work is done, what `write` can be expected to raise after it."""
-        self._refuse(folder, list(self.usual), inputs)
+        self._refuse(folder, list(self if sometimes else self.usual), inputs)
+
+    def foreign(self, folder: Path, names: Iterable[str] | None = None) -> list[Path]:
+        """The files of these names that are someone else's. An empty one has nothing to lose."""
+        return [
+            folder / name
+            for name in (self if names is None else names)
+            if _size(folder / name) and not self._is_ours(folder, name)
+        ]
 
     def write(
         self, folder: Path, contents: Mapping[str, Content], inputs: Iterable[Path]
@@ -97,18 +105,19 @@ class Outputs:
         return (folder / name).is_file() and {**self.usual, **self.sometimes}[name](folder / name)
 
     def _refuse(self, folder: Path, names: list[str], inputs: Iterable[Path]) -> None:
-        paths = {name: folder / name for name in names}
-        refuse_overwrite(paths.values(), inputs)
-        refuse_obstacles(paths.values())
-        # An empty file, such as `mktemp` makes, has nothing to lose.
-        theirs = [
-            path
-            for name, path in paths.items()
-            if path.is_file() and path.stat().st_size and not self._is_ours(folder, name)
-        ]
-        if theirs:
+        paths = [folder / name for name in names]
+        refuse_overwrite(paths, inputs)
+        refuse_obstacles(paths)
+        if theirs := self.foreign(folder, names):
             it, was = ("it", "it is") if len(theirs) == 1 else ("them", "they are")
             raise DtrkitError(
                 f"The output would replace {listed(theirs)}, and {was} not as dtrkit writes "
                 f"{it}. Nothing was written. Move {it}, or choose another place for the output."
             )
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:
+        return 0
