@@ -8,6 +8,9 @@ from typing import Any
 import pandas as pd
 
 from dtrkit.analysis.run import Analysis, analyse, tabulate
+from dtrkit.diagnosis.cautions import cautions
+from dtrkit.fitting.record import Fitted
+from dtrkit.fitting.solving import point_fit
 from dtrkit.errors import DtrkitWarning, Notice
 from dtrkit.plugin.registry import Registry, default_registry
 from dtrkit.result import Result
@@ -38,7 +41,7 @@ def fit(
     """
     workers = Workers(jobs, scheduler, progress)
     with one_thread():
-        result = Result(_analyse(spec, data, plugins), workers)
+        result = Result(Fitted.of([_analyse(spec, data, plugins)], workers))
     _warn(result.warnings)
     return result
 
@@ -49,7 +52,7 @@ def check(spec: SpecLike, data: Any = None, *, plugins: Plugins = ()) -> Summary
         analysis = _analyse(spec, data, plugins)
         # Only solving the equations shows that they have an answer. The variance, which is what
         # can take long, is left out.
-        _warn(analysis.notices(analysis.plain_fit()))
+        _warn(dict.fromkeys(cautions(analysis, point_fit(analysis).stages)))
     toolkit = analysis.plan.toolkit
     shared = [("Correlation", str(toolkit.correlation)), ("Variance", str(toolkit.variance))]
     facts = [Facts([*study_lines(analysis), *shared])]

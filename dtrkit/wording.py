@@ -58,3 +58,7 @@ def number(value: float, precision: float | None = None) -> str:
     if decimals > 7 or abs(value) >= 1e9:
         return f"{value:.2e}"
     return f"{round(value, max(decimals, 0)) + 0.0:.{max(decimals, 0)}f}"
+
+
+def interval(low: float, high: float, precision: float | None = None) -> str:
+    return "-" if math.isnan(low) else f"({number(low, precision)}, {number(high, precision)})"

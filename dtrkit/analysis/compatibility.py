@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from dtrkit.analysis.toolkit import Toolkit
-from dtrkit.plugin.treatment import DoseModel, TreatmentModel
+from dtrkit.engine.treatments import KINDS
+from dtrkit.plugin.treatment import TreatmentModel
 from dtrkit.spec.models import Decision, Spec, decisions_of
 from dtrkit.spec.problems import Key
 
@@ -46,33 +47,15 @@ def lag_test_refusal(spec: Spec) -> str | None:
 def _treatment(
     spec: Spec, toolkit: Toolkit, index: int, key: Key, decision: Decision, refuse: Refuse
 ) -> None:
-    is_dose, models = decision.treatment.type == "dose", decision.models
-    model, scheme = toolkit.treatment_models[index], toolkit.weight_schemes[index]
-    if is_dose and models.blip_quadratic is None:
-        refuse(
-            (*key, "models"),
-            "A dose needs `blip_quadratic` (1 for a common curvature, or 0 for a straight "
-            "line, whose best dose is always an end of the range).",
-        )
-    if not is_dose and models.blip_quadratic is not None:
-        refuse(
-            (*key, "models", "blip_quadratic"),
-            "This is for a dose. Remove it, or give the treatment `type: dose`.",
-        )
-    if is_dose and scheme is not None and not scheme.supports_doses():
-        refuse(
-            (*key, "weights") if decision.weights else ("weights",),
-            f"{scheme.name!r} is defined for arms only. For a dose, use `overlap` or `ipt`.",
-        )
+    models, model = decision.models, toolkit.treatment_models[index]
+    given = {name for name, text in models if text is not None}
+    kind = KINDS[decision.treatment.type]
+    for name, message in kind.faults(given, model, toolkit.weight_schemes[index]):
+        is_shared = getattr(decision, name, True) is None
+        refuse((name,) if is_shared else (*key, *name.split(".")), message)
     if model is None:
         return
-    if isinstance(model, DoseModel) != is_dose:
-        cure = "a dose: use `normal` or `gamma`" if is_dose else "arms: use `multinomial`"
-        refuse(
-            (*key, "propensity") if decision.propensity else ("propensity",),
-            f"{model.name!r} is not a model for {cure}.",
-        )
-    if models.treatment is None and model.uses_formula and spec.method != "q_learning":
+    if models.treatment is None and model.uses_formula and toolkit.method.uses_propensity:
         refuse(
             (*key, "models"),
             "`treatment` is required: list what the treatment depends on, or write 1 if "
@@ -119,7 +102,7 @@ def _survival(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
         )
     elif not has_time and not all(timed):
         refuse(("outcome",), "Survival needs `time`, or else a `duration` in every decision.")
-    if len(decisions) > 1 and spec.method == "q_learning":
+    if len(decisions) > 1 and toolkit.method.passes_back_fit:
         refuse(
             ("method",),
             "Q-learning passes back a fitted log time, which cannot be added to the earlier "

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from dtrkit.analysis.unseen import handle_unseen
 from dtrkit.arrays import Bools, Floats, read_only
 from dtrkit.data.table import Table
 from dtrkit.engine.problem import Decision
+from dtrkit.engine.treatments import Arms, Dose, Treatment
 from dtrkit.errors import DataError
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.plugin.treatment import Assignment
@@ -36,17 +38,23 @@ class Design:
         return self.arrays.index + 1
 
     @property
+    def kind(self) -> Treatment:
+        return self.arrays.treatment
+
+    @property
     def arms(self) -> tuple[str, ...]:
         """Empty for a dose."""
-        return self.arrays.assignment.arms
+        return self.kind.arms
 
     @property
     def blips(self) -> dict[str, Encoder]:
         """The encoder of each ψ, by the label of its arm."""
-        blip = self.models["blip"].encoder
-        if not self.arms:
-            return {"dose": blip, "dose^2": self.models["blip_quadratic"].encoder}
-        return dict.fromkeys(self.arms[1:], blip)
+        return {label: self.models[key].encoder for label, key in self.kind.blips.items()}
+
+    @cached_property
+    def matrices(self) -> list[Floats]:
+        """The columns of each blip formula, as the user wrote them."""
+        return [self.models[key].encoder.matrix(self.table) for key in self.kind.formulas]
 
     @property
     def labels(self) -> list[tuple[str, str]]:
@@ -63,30 +71,28 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
     everyone = len(chosen) == len(rows.table)
     table = rows.table if everyone else rows.table.take(chosen)
     with source.at(*decision.key, "treatment"):
-        treatment, arms, dose_range = _treatment(decision, table)
-    models = make_models(source, decision, table, len(arms), int(seen.sum()))
-    blips = (models["blip"].basis,) * (len(arms) - 1)
-    blips = blips or (models["blip"].basis, models["blip_quadratic"].basis)
+        treatment, kind = _READERS[decision.treatment.type](decision, table)
+    models = make_models(source, decision, table, kind, int(seen.sum()))
     with source.at(*decision.key, "propensity"):
         inputs = {name: finite_numbers(each, table) for name, each in decision.inputs.items()}
+    design = read_only(models["treatment"].basis.columns.T)
+    assignment = Assignment(design, read_only(treatment), kind.arms, inputs)
     with source.at(*decision.key, "models"):
-        group = treatment if arms else np.zeros(len(table), np.intp)
-        unseen = handle_unseen(plan, rows, index, models.get("censoring"), group, arms)
+        unseen = handle_unseen(plan, rows, index, models.get("censoring"), assignment)
     arrays = Decision(
         index=index,
         rows=chosen,
         clusters=rows.clusters if everyone else rows.clusters.take(chosen),
-        assignment=Assignment(
-            read_only(models["treatment"].basis.columns.T), treatment, arms, inputs
-        ),
+        assignment=assignment,
         treatment_free=models["treatment_free"].basis,
-        blips=blips,
-        method=plan.spec.method,
+        blips=tuple(models[key].basis for key in kind.blips.values()),
+        treatment=kind,
+        method=toolkit.method,
+        scale=toolkit.scale,
         treatment_model=toolkit.treatment_models[index],
         weight_scheme=toolkit.weight_schemes[index],
         correlation=toolkit.correlation,
         unseen=unseen,
-        dose_range=dose_range,
         duration=_duration(plan, decision, table, seen),
     )
     if len(arrays.seen_clusters) < 2:
@@ -94,15 +100,15 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
     return Design(decision, table, models, arrays)
 
 
-def _treatment(
-    decision: DecisionPlan, table: Table
-) -> tuple[Any, tuple[str, ...], tuple[float, float] | None]:
+def _dose(decision: DecisionPlan, table: Table) -> tuple[Any, Treatment]:
+    dose = table.numbers(name := decision.treatment.column)
+    if len(np.unique(dose)) < 3:
+        raise DataError(f"{name!r} has fewer than three values. Remove `type: dose`.")
+    return dose, Dose(decision.treatment.range or (float(dose.min()), float(dose.max())))
+
+
+def _arms(decision: DecisionPlan, table: Table) -> tuple[Any, Treatment]:
     treatment, name = decision.treatment, decision.treatment.column
-    if treatment.type == "dose":
-        dose = table.numbers(name)
-        if len(np.unique(dose)) < 3:
-            raise DataError(f"{name!r} has fewer than three values. Remove `type: dose`.")
-        return dose, (), treatment.range or (float(dose.min()), float(dose.max()))
     labels = table.labels(name)
     if len(labels.categories) > limits.ARMS:
         raise DataError(
@@ -116,8 +122,10 @@ def _treatment(
             "`data.where`, `eligible` and the missing values."
         )
     arm = np.array([arms.index(each) for each in labels.categories], np.intp)[labels.codes]
-    arm.flags.writeable = False
-    return arm, arms, None
+    return arm, Arms(arms)
+
+
+_READERS = {"arms": _arms, "dose": _dose}
 
 
 def _duration(plan: Plan, decision: DecisionPlan, table: Table, seen: Bools) -> Floats | None:

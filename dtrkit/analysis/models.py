@@ -8,6 +8,7 @@ from dtrkit.analysis.plan import DecisionPlan
 from dtrkit.arrays import Floats
 from dtrkit.data.table import Table
 from dtrkit.engine.basis import Aliased, Basis, orthogonalize
+from dtrkit.engine.treatments import Treatment
 from dtrkit.errors import FitError, SpecError
 from dtrkit.formulas.encoder import INTERCEPT, Encoder, fitted_matrix, learn
 from dtrkit.spec.problems import Source
@@ -23,9 +24,9 @@ class Model:
 
 
 def make_models(
-    source: Source, decision: DecisionPlan, table: Table, arms: int, seen: int
+    source: Source, decision: DecisionPlan, table: Table, kind: Treatment, seen: int
 ) -> dict[str, Model]:
-    """By their keys under `models`. `arms` is 0 for a dose, and `seen` counts the outcomes."""
+    """By their keys under `models`. `seen` counts the outcomes."""
     # A formula that several models share is worked out once, and its faults are told of the blip.
     owners = {formula.text: key for key, formula in decision.formulas.items()}
     owners[decision.formulas["blip"].text] = "blip"
@@ -35,7 +36,7 @@ def make_models(
             encoders[text] = learn(decision.formulas[key], table)
     widths = {key: len(encoders[each.text].columns) for key, each in decision.formulas.items()}
     with source.at(*decision.key, "models"):
-        _check_size(widths, arms, len(table), seen)
+        _check_size(widths, kind, len(table), seen)
     for text, key in owners.items():
         with source.at(*decision.key, "models", key):
             encoder = encoders[text]
@@ -43,9 +44,9 @@ def make_models(
     return {key: models[formula.text] for key, formula in decision.formulas.items()}
 
 
-def _check_size(widths: Mapping[str, int], arms: int, rows: int, seen: int) -> None:
-    others = max(arms - 1, 1)
-    outcome = widths["treatment_free"] + others * widths["blip"] + widths.get("blip_quadratic", 0)
+def _check_size(widths: Mapping[str, int], kind: Treatment, rows: int, seen: int) -> None:
+    others = max(len(kind.arms) - 1, 1)
+    outcome = widths["treatment_free"] + sum(widths[key] for key in kind.blips.values())
     most = max(outcome, others * widths["treatment"], widths.get("censoring", 0))
     if most > limits.COEFFICIENTS or most * rows > limits.DESIGN_CELLS:
         raise SpecError(

@@ -5,6 +5,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from dtrkit.engine.methods import METHODS, Method
+from dtrkit.engine.scales import LogTime, Scale
+from dtrkit.engine.treatments import KINDS
 from dtrkit.plugin.base import Plugin
 from dtrkit.plugin.correlation import Correlation
 from dtrkit.plugin.guard import check_declarations
@@ -24,12 +27,17 @@ class Toolkit:
     dataset: Dataset | None
     preparer: Preparer | None
     outcome: OutcomeBuilder
+    method: Method
     correlation: Correlation
     variance: VarianceEstimator
     treatment_models: tuple[TreatmentModel, ...]
     weight_schemes: tuple[WeightScheme | None, ...]
     censoring_model: PropensityModel | None
     used: tuple[tuple[Entry, Plugin], ...]
+
+    @property
+    def scale(self) -> Scale:
+        return LogTime() if self.outcome.is_survival_time else Scale()
 
 
 def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolkit:
@@ -55,13 +63,13 @@ def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolki
         place = (*key, kind) if own else (kind,)
         return choose(kind, named or Choice(name=default), place, default=not named)
 
-    decisions = decisions_of(spec)
+    decisions, method = decisions_of(spec), METHODS[spec.method]
     models = tuple(
-        for_decision("propensity", each.propensity, key, _DEFAULT_MODELS[each.treatment.type])
+        for_decision("propensity", each.propensity, key, KINDS[each.treatment.type].default_model)
         for key, each in decisions
     )
     schemes = tuple(
-        for_decision("weights", each.weights, key, "overlap") if spec.method == "dwols" else None
+        for_decision("weights", each.weights, key, "overlap") if method.takes_weights else None
         for key, each in decisions
     )
     variance = spec.variance or Choice(name="bootstrap" if len(decisions) > 1 else "sandwich")
@@ -74,12 +82,10 @@ def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolki
         correlation=choose(
             "correlation", spec.correlation, ("correlation",), "correlation" not in written
         ),
+        method=method,
         variance=choose("variance", variance, ("variance",), not spec.variance),
         treatment_models=models,
         weight_schemes=schemes,
         censoring_model=choose("propensity", censoring, (), default=True),
         used=tuple(used),
     )
-
-
-_DEFAULT_MODELS = {"arms": "multinomial", "dose": "normal"}

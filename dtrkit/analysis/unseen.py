@@ -12,19 +12,19 @@ from dtrkit.arrays import Bools, Ints, read_only
 from dtrkit.engine.unseen import Dropout, EventsSeen, KaplanMeierWeights, SeenOutcomes, Step, Unseen
 from dtrkit.errors import DataError, SpecError
 from dtrkit.formulas.derived import ancestry
+from dtrkit.plugin.treatment import Assignment
 from dtrkit.wording import counted
 
 
-def handle_unseen(
-    plan: Plan, rows: Rows, index: int, model: Model | None, arm: Ints, arms: tuple[str, ...]
-) -> Unseen:
-    """`model` is the censoring formula's. Without `arms`, every row's `arm` is 0."""
+def handle_unseen(plan: Plan, rows: Rows, index: int, model: Model | None, given: Assignment) -> Unseen:
+    """`model` is the censoring formula's."""
     chosen, outcomes = rows.eligible[index], rows.outcomes
     seen = outcomes.seen[chosen]
     if outcomes.follow_up is not None:
         _check_kaplan_meier(plan)
+        arm = (np.arange(len(given.arms)) @ given.indicators).astype(np.intp)  # 0 for any dose
         weights = KaplanMeierWeights(seen, time=outcomes.follow_up[chosen], group=arm)
-        _check_horizon(weights, seen, arms)
+        _check_horizon(weights, seen, given.arms)
         return Unseen() if seen.all() else weights
     if seen.all():
         return Unseen()
@@ -92,7 +92,7 @@ def _check_horizon(follow_up: KaplanMeierWeights, seen: Bools, arms: tuple[str, 
     for group in np.unique(follow_up.group):
         own = follow_up.group == group
         if (longest := follow_up.time[own].max()) > follow_up.time[own & seen].max(initial=-1):
-            where = f" of arm {arms[group]!r}" if arms else ""
+            where = "".join(f" of arm {arm!r}" for arm in arms[group : group + 1])
             raise DataError(
                 f"No patient{where} is followed to the horizon: the longest follow-up is "
                 f"{longest:g}, and is censored. Lower `outcome.horizon` to that or less."

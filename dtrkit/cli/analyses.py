@@ -31,14 +31,12 @@ def fit(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Fit a spec and print a summary."""
-    from dtrkit.results.summary import summarize
-
     if out is not None:
         _check_folder(out, spec, data, plugin or [])
     # The warnings wait for the summary, or a long one would scroll them out of sight.
     with warnings.catch_warnings(action="ignore", category=dtrkit.DtrkitWarning):
         result = dtrkit.fit(spec, data, plugins=plugin or (), jobs=jobs, scheduler=scheduler)
-    text = result.to_json() if json else f"{summarize(result, with_warnings=False)}\n"
+    text = result.to_json() if json else f"{result.summary(with_warnings=False)}\n"
     written = [] if out is None else result.save(out, patient_rows=patient_rows)
     sys.stdout.write(text)
     for notice in result.warnings:

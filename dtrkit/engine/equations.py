@@ -12,7 +12,6 @@ import numpy as np
 from dtrkit.arrays import CrossProduct, Floats, Ints, read_only
 from dtrkit.engine.failures import Failure
 from dtrkit.engine.problem import Decision
-from dtrkit.engine.weighting import instruments
 from dtrkit.plugin.guard import calling, checked
 
 SINGULAR = 1e-12  # the least ratio of the bread's singular values
@@ -60,7 +59,7 @@ class System:
 
     @cached_property
     def _products(self) -> list[CrossProduct]:
-        return [CrossProduct(columns, self.design) for columns in instruments(self.decision)]
+        return [CrossProduct(columns, self.design) for columns in self.decision.method.instruments(self.decision)]
 
     def solve(self, loadings: list[Floats], outcome: Floats) -> Solution:
         """`outcome` is (batch or 1, components, rows); `loadings` include the counts."""

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from dtrkit.arrays import Floats, Ints, narrow, read_only, spans
-from dtrkit.engine.choice import best_two, with_reference
+from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.failures import Failure
 from dtrkit.engine.influence import Influence
 from dtrkit.engine.nuisance import nuisances
@@ -23,7 +23,6 @@ from dtrkit.workers import Workers
 # same arithmetic.
 BLOCK_CELLS = 2**16
 TASKS = 16
-DISTINCT = 1.959963984540054  # standard errors between the best arm and the runner-up
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +71,7 @@ class Fit:
         return nuisances(self._only)
 
     def nonregularity(self) -> float:
-        later = [each for each in self.influences[1:] if each.stage.decision.dose_range is None]
-        return max((_indistinct_share(each, self.problem.sign) for each in later), default=0.0)
+        return max((_indistinct(each, self.problem.sign) for each in self.influences[1:]), default=0)
 
     def refit(self, counts: Callable[[int], Floats], replicates: int) -> Refits:
         width = self.problem.outcome.shape[1]
@@ -113,16 +111,9 @@ def _refit(
     return np.concatenate(estimates), np.concatenate(failures)
 
 
-def _indistinct_share(influence: Influence, sign: int) -> float:
+def _indistinct(influence: Influence, sign: int) -> float:
     """By the decision's own sandwich, since this is needed before any resampling."""
     decision, solution = influence.stage.decision, influence.stage.solution
     root = narrow(np.linalg.solve(solution.bread[0], influence.scores[:, 0].T))
-    benefits = sign * with_reference(decision.gains(solution.theta[0, 0]))
-    best, second = best_two(benefits)
-    rows = np.arange(len(best))
-    variance = np.zeros(len(best))
-    for direction in root.T:
-        moved = with_reference(decision.gains(direction))
-        variance += (moved[best, rows] - moved[second, rows]) ** 2
-    margin = benefits[best, rows] - benefits[second, rows]
-    return float(np.mean(margin <= DISTINCT * np.sqrt(variance)))
+    estimate = Estimate(solution.theta[0, 0], root).take(slice(decision.blocks[0].stop, None))
+    return decision.treatment.indistinct_share(estimate, [decision.blips[0].columns], sign, 0.95) or 0

@@ -8,7 +8,6 @@ import numpy as np
 from dtrkit.arrays import Floats, Ints, spans
 from dtrkit.engine.equations import residuals
 from dtrkit.engine.regime import Stage
-from dtrkit.engine.weighting import instruments, loadings
 
 # Leverages sum to the number of coefficients, and a patient who alone identifies one has at least
 # 1. So few pass this mark, and only they need a close look.
@@ -41,7 +40,7 @@ class Influence:
         sums = [
             [decision.clusters.sum(column * weighted) for column in columns]
             for residual in self.residuals
-            for columns, loading in zip(instruments(decision), self._loadings, strict=True)
+            for columns, loading in self.instruments
             for weighted in [loading * residual]
         ]
         flat = np.array([column for columns in sums for column in columns])
@@ -73,8 +72,11 @@ class Influence:
         return {cluster: free for cluster, (_, free) in self._close_looks.items() if free.size}
 
     @cached_property
-    def _loadings(self) -> list[Floats]:
-        return [loading[0] for loading in loadings(self.stage.decision, self.stage.weighting)]
+    def instruments(self) -> list[tuple[Floats, Floats]]:
+        """The columns of W Z, in blocks, each with what multiplies its rows."""
+        decision, loadings = self.stage.decision, self.stage.weighting.loadings
+        pairs = zip(decision.method.instruments(decision), loadings, strict=True)
+        return [(columns, loading[0]) for columns, loading in pairs]
 
     @cached_property
     def _inverse_bread(self) -> Floats:
@@ -82,8 +84,7 @@ class Influence:
 
     def pull(self, rows: Ints | slice) -> Floats:
         """(θ, rows): B⁻¹ times the rows of W Z."""
-        pairs = zip(instruments(self.stage.decision), self._loadings, strict=True)
-        weighted = np.concatenate([columns[:, rows] * loading[rows] for columns, loading in pairs])
+        weighted = np.concatenate([columns[:, rows] * loading[rows] for columns, loading in self.instruments])
         return self._inverse_bread @ weighted
 
     def _pieces(self, rows: Ints) -> tuple[Floats, Floats, Floats]:

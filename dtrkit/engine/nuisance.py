@@ -6,7 +6,7 @@ import numpy as np
 
 from dtrkit.arrays import Floats, read_only
 from dtrkit.engine.influence import Influence
-from dtrkit.engine.weighting import instruments, loadings, weigh
+from dtrkit.engine.weighting import weigh
 from dtrkit.errors import SpecError
 from dtrkit.plugin.guard import calling, checked
 from dtrkit.plugin.treatment import Assignment, TreatmentModel
@@ -22,7 +22,7 @@ def nuisances(influence: Influence) -> list[Nuisance]:
     ones = np.ones((1, len(decision.rows)))
 
     def loaded(treatment: Floats, censoring: list[Floats]) -> Floats:
-        return np.concatenate(loadings(decision, weigh(decision, treatment, censoring, ones)))
+        return np.concatenate(weigh(decision, treatment, censoring, ones).loadings)
 
     models = [
         _nuisance(
@@ -61,8 +61,8 @@ def _nuisance(
         change = _scores(model, data, down) - _scores(model, data, up)
         information[:, index] = change.sum(axis=0) / (2 * step)
         slopes = _smooth_slope(loaded(up) - here, here - loaded(down)) / step
-        pairs = zip(instruments(decision), slopes, strict=True)
-        moved = [(slope * influence.residuals) @ columns.T for columns, slope in pairs]
+        pairs = zip(influence.instruments, slopes, strict=True)
+        moved = [(slope * influence.residuals) @ columns.T for (columns, _), slope in pairs]
         sensitivity[:, index] = np.concatenate(moved, axis=1).ravel()
     return Nuisance(decision.clusters.sum(scores.T).T, information, sensitivity)
 

@@ -11,8 +11,7 @@ from dtrkit.engine.regime import Stage
 def expected_outcomes(stage: Stage) -> Floats:
     """(arms, rows): the fitted outcome under each arm."""
     decision, theta = stage.decision, stage.solution.theta[0, 0]
-    base = theta[decision.blocks[0]] @ decision.treatment_free.columns
-    expected: Floats = base + with_reference(decision.gains(theta))
+    expected: Floats = decision.baseline(theta) + with_reference(decision.gains(theta))
     return expected
 
 
@@ -31,7 +30,7 @@ def policy_scores(problem: Problem, stages: list[Stage], policies: list[Ints]) -
     for index in range(len(stages) - 1, 0, -1):
         stage, rows = stages[index], stages[index].decision.rows
         expected = expected_outcomes(stage)
-        if problem.is_survival_time:
+        if stage.decision.duration is not None:
             expected = np.log(spent[index, rows] + np.exp(expected))
         onward[rows] = _score(stage, expected, rule_choices(stage, problem.sign), onward[rows], 1)
     rows, expected = first.decision.rows, expected_outcomes(first)
@@ -43,11 +42,10 @@ def policy_scores(problem: Problem, stages: list[Stage], policies: list[Ints]) -
 
 def observed_outcomes(problem: Problem, stages: list[Stage]) -> Floats:
     """Each row's outcome from the first of `stages` on, on the scale of the value."""
-    if not problem.is_survival_time:
-        observed: Floats = problem.outcome[0]
-        return observed
-    total = _time_spent(stages, problem.outcome.shape[1])[-1]
-    return np.log(np.where(total > 0, total, 1))
+    first, observed = stages[0].decision, problem.outcome[0].copy()
+    later = observed + _time_spent(stages[1:], len(observed))[-1]
+    observed[first.rows] = first.scale.response(first, later[first.rows])
+    return observed
 
 
 def _time_spent(stages: list[Stage], rows: int) -> Floats:
@@ -61,9 +59,8 @@ def _time_spent(stages: list[Stage], rows: int) -> Floats:
 def _score(
     stage: Stage, expected: Floats, policy: Ints, outcome: Floats, censoring: Floats | int
 ) -> Floats:
-    propensity, received = stage.weighting.propensity, stage.decision.assignment.treatment
-    assert isinstance(propensity, np.ndarray)
-    weight = censoring * (received == policy) / _at(propensity[0].T, received)
+    propensity, received = np.asarray(stage.weighting.chances), stage.decision.assignment.treatment
+    weight = censoring * (received == policy) / _at(propensity.T, received)
     score: Floats = _at(expected, policy) + weight * (outcome - _at(expected, received))
     return score
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.engine.basis import Basis
-from dtrkit.engine.failures import Unidentified as Unidentified
+from dtrkit.engine.methods import Method
+from dtrkit.engine.scales import Scale
+from dtrkit.engine.treatments import Treatment
 from dtrkit.engine.unseen import Unseen
 from dtrkit.plugin.clusters import Clusters
 from dtrkit.plugin.correlation import Correlation
 from dtrkit.plugin.treatment import Assignment, TreatmentModel, WeightScheme
-
-Method = Literal["dwols", "g_estimation", "q_learning"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +29,13 @@ class Decision:
     assignment: Assignment
     treatment_free: Basis
     blips: tuple[Basis, ...]
-    """One for each arm but the reference; for a dose, the linear and the quadratic one."""
+    treatment: Treatment
     method: Method
+    scale: Scale
+    unseen: Unseen
     treatment_model: TreatmentModel
     weight_scheme: WeightScheme | None
     correlation: Correlation
-    unseen: Unseen
-    dose_range: tuple[float, float] | None = None
     duration: Floats | None = None
     """The part of a survival time that is spent before the next decision."""
 
@@ -44,17 +44,17 @@ class Decision:
         return self.unseen.seen
 
     @cached_property
-    def dose_unit(self) -> float:
-        """Doses are divided by this, so that a dose and its square are of like size."""
-        return float(np.abs(self.assignment.treatment).mean()) if self.dose_range else 1.0
+    def has_outcome(self) -> Bools:
+        """`seen`, as a mask even where everyone's was."""
+        return np.ones(len(self.rows), bool) if self.seen is None else self.seen
+
+    @cached_property
+    def seen_clusters(self) -> Clusters:
+        return self.clusters if self.seen is None else self.clusters.take(self.seen)
 
     @cached_property
     def exposures(self) -> Floats:
-        """(blips, rows): what multiplies each blip, 1[A = a] or the dose and its square."""
-        if self.dose_range is None:
-            return self.assignment.indicators[1:]
-        dose = self.assignment.treatment / self.dose_unit
-        return np.stack([dose, dose**2])
+        return self.treatment.exposures(self.assignment)
 
     @cached_property
     def blocks(self) -> list[slice]:
@@ -72,29 +72,25 @@ class Decision:
         return design
 
     @cached_property
-    def has_outcome(self) -> Bools:
-        """`seen`, as a mask even where everyone's was."""
-        return np.ones(len(self.rows), bool) if self.seen is None else self.seen
-
-    @cached_property
-    def seen_clusters(self) -> Clusters:
-        return self.clusters if self.seen is None else self.clusters.take(self.seen)
-
-    @cached_property
     def to_blip(self) -> Floats:
         """(ψ, θ): takes θ to the blip coefficients of the user's own columns."""
-        first, size = self.blocks[0].stop, self.blocks[-1].stop
-        matrix = np.zeros((size, size))
-        for power, (block, blip) in enumerate(zip(self.blocks[1:], self.blips, strict=True), 1):
-            matrix[block, block] = blip.to_original / self.dose_unit**power
-        return matrix[first:]
+        matrix = np.zeros((self.blocks[-1].stop,) * 2)
+        for block, blip, unit in self._parts:
+            matrix[block, block] = blip.to_original / unit
+        return matrix[self.blocks[0].stop :]
+
+    def baseline(self, theta: Floats) -> Floats:
+        """x_tf β: (..., θ) in, (..., rows) out."""
+        return theta[..., self.blocks[0]] @ self.treatment_free.columns
 
     def gains(self, theta: Floats) -> Floats:
         """x_blip ψ for each blip, in the dose's units: (..., θ) in, (blips, ..., rows) out."""
-        pairs = enumerate(zip(self.blocks[1:], self.blips, strict=True), 1)
-        return np.stack(
-            [theta[..., at] / self.dose_unit**power @ blip.columns for power, (at, blip) in pairs]
-        )
+        return np.stack([theta[..., at] / unit @ blip.columns for at, blip, unit in self._parts])
+
+    @cached_property
+    def _parts(self) -> list[tuple[slice, Basis, float]]:
+        units = self.treatment.units(self.assignment)
+        return list(zip(self.blocks[1:], self.blips, units, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,5 +103,3 @@ class Problem:
     patients: int
     sign: Literal[1, -1] = 1
     """1 to maximize, -1 to minimize."""
-    is_survival_time: bool = False
-    """The outcome is then the time left after the last decision's `duration`: zero."""

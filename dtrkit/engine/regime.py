@@ -6,7 +6,6 @@ import numpy as np
 
 from dtrkit.arrays import Floats, Ints
 from dtrkit.engine import assignment, equations, weighting
-from dtrkit.engine.choice import best_dose, dose_gain
 from dtrkit.engine.failures import Failure, Unidentified
 from dtrkit.engine.problem import Decision, Problem
 
@@ -27,7 +26,7 @@ class Stage:
 def fit_decision(
     decision: Decision, outcome: Floats, counts: Floats, later: Floats | None, full: Stage | None
 ) -> Stage:
-    """The paper's steps 2 to 4; its step 1 made `decision`, and its step 5 is `choice.best_arm`.
+    """The paper's steps 2 to 4; its step 1 made `decision`, and its step 5 is `Treatment.choose`.
 
     `counts` is (batch, rows). `later` is the weight for dropout after the next decision, and `full`
     is the fit to the data itself, when this is a refit.
@@ -50,9 +49,8 @@ def fit_decision(
     weighted = weighting.weigh(decision, treatment, censoring, counts, later)
 
     # The treatment-free and blip coefficients, from the weighted estimating equations.
-    loadings = weighting.loadings(decision, weighted)
     system = full.system if full else None
-    solution, system = equations.solve(decision, loadings, outcome, counts, system)
+    solution, system = equations.solve(decision, weighted.loadings, outcome, counts, system)
     failures.add(solution.failures)
     return Stage(decision, outcome, weighted, system, solution, failures.first)
 
@@ -69,9 +67,7 @@ def fit_regime(
     carried, later = problem.outcome[None], None
     for decision in reversed(problem.decisions):
         everyone = len(decision.rows) == carried.shape[-1]
-        outcome = carried if everyone else carried[..., decision.rows]
-        if decision.duration is not None:
-            outcome = np.log(np.where(decision.has_outcome, outcome + decision.duration, 1))
+        outcome = decision.scale.response(decision, carried if everyone else carried[..., decision.rows])
         if counts is None:
             own = np.ones((1, len(decision.rows)))
         else:
@@ -87,7 +83,7 @@ def fit_regime(
                 later[:, decision.rows] = staying
             best = _under_best_choice(stages[0], problem.sign)
             carried = np.broadcast_to(carried, (len(own), *carried.shape[1:])).copy()
-            carried[..., decision.rows] = np.exp(best) if problem.is_survival_time else best
+            carried[..., decision.rows] = decision.scale.carried(best)
     return stages
 
 
@@ -103,18 +99,8 @@ def _under_best_choice(stage: Stage, sign: int) -> Floats:
     """y + γ(x, best) - γ(x, received); for Q-learning, the fitted value under the best choice."""
     decision = stage.decision
     theta = np.where(stage.failures[:, None, None], 0, stage.solution.theta)
-    gains = decision.gains(theta)
-    if decision.dose_range is None:
-        best = sign * np.maximum((sign * gains).max(axis=0), 0)
-        received = (gains * decision.exposures[:, None, None]).sum(axis=0)
-    else:
-        best = dose_gain(gains, best_dose(sign * gains, decision.dose_range))
-        received = dose_gain(gains, decision.assignment.treatment)
-    if decision.method == "q_learning":
-        fitted: Floats = theta[..., decision.blocks[0]] @ decision.treatment_free.columns + best
-        return fitted
-    corrected: Floats = stage.outcome + best - received
-    return corrected
+    best = decision.baseline(theta) + decision.treatment.best_gain(decision.gains(theta), sign)
+    return best if decision.method.passes_back_fit else best + stage.outcome - theta @ decision.design
 
 
 class _Failures:

@@ -24,19 +24,20 @@ MOST_DRAWS = 500_000
 
 
 def calculator(view: View) -> dict[str, Any]:
-    rule = view.findings.rule._saved
+    rule = view.fitted.rule
     decision = rule.decisions[view.design.number - 1]
     content: dict[str, Any] = {
         "arms": [
             {"label": arm, "name": view.named(arm), "colour": view.colours[arm]}
             for arm in decision.arms
         ],
-        "doseRange": decision.dose_range,
+        "doseRange": view.design.kind.limits,
         "points": POINTS,
         "bounds": decision.bounds,
         "sign": rule.sign,
         "level": rule.level,
-        "isSurvival": view.is_survival,
+        "isRatio": bool(view.scale.ratios),
+        "unit": view.scale.unit,
         **_estimates(view, rule, decision),
     }
     try:
@@ -124,7 +125,7 @@ def _field(table: Table, name: str, seen: Input, is_labelled: bool) -> dict[str,
 def _profiles(view: View, fields: list[dict[str, Any]]) -> list[dict[str, Any]]:
     profiles = []
     for name, encoded in view.encoded_profiles.items():
-        given = view.findings.spec.profiles[name]
+        given = view.fitted.spec.profiles[name]
         texts = [given.get(field["name"]) or "" for field in fields]
         texts = [
             (find_label(text, field["levels"]) or "") if field["levels"] else text

@@ -6,9 +6,16 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from dtrkit.report.charts import canvas, effects, preference, trust
+from dtrkit.report.dose import DoseView
 from dtrkit.report.view import View
-from dtrkit.results.findings import Findings
+from dtrkit.fitting.record import Fitted
 from dtrkit.rule.lookup import decision_index
+
+
+
+def views_of(fitted: Fitted, patient_rows: bool) -> list[View]:
+    kinds = {"arms": View, "dose": DoseView}
+    return [kinds[each.kind.name](fitted, each, patient_rows) for each in fitted.analysis.designs]
 
 
 class Figures:
@@ -17,8 +24,8 @@ class Figures:
     A figure that does not apply to the fit raises `DtrkitError`, which says why.
     """
 
-    def __init__(self, findings: Findings, *, patient_rows: bool = True) -> None:
-        self._views = [View(findings, each, patient_rows) for each in findings._analysis.designs]
+    def __init__(self, views: list[View]) -> None:
+        self._views = views
 
     def forest(self, decision: int | None = None) -> Figure:
         """The blip coefficients with their intervals; for survival, as time ratios."""

@@ -17,21 +17,22 @@ from markupsafe import Markup, escape
 from matplotlib import rc_context, rcParamsDefault
 
 from dtrkit.errors import DtrkitError, Notice
-from dtrkit.report import opening
+from dtrkit.report import findings
 from dtrkit.report.calculator import calculator
 from dtrkit.report.charts.canvas import STYLE
 from dtrkit.report.charts.effects import policy_name
-from dtrkit.report.figures import Figures
+from dtrkit.report.figures import Figures, views_of
 from dtrkit.report.methods import methods
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import SMALLEST_GROUP, View
 from dtrkit.results.document import provenance
-from dtrkit.results.findings import Findings
-from dtrkit.results.lag import LagTest
+from dtrkit.fitting.record import Fitted
+from dtrkit.fitting.lag import LagTest
 from dtrkit.results.overview import decision_lines, study_lines
-from dtrkit.results.summary import FEW_DEGREES, WEAK_TESTS, interval, variance_words
+from dtrkit.results.summary import variance_words
+from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
 from dtrkit.results.value import Value
-from dtrkit.wording import counted, listed, number, p_value
+from dtrkit.wording import counted, interval, listed, number, p_value
 
 SCRIPTS = ("encode.js", "advise.js", "calculator.js")
 # Text stays text, for the browser to set in any script; the salt makes the file reproducible.
@@ -47,27 +48,26 @@ class Picture:
     absent: str = ""
 
 
-def page(findings: Findings, *, patient_rows: bool = False) -> str:
+def page(fitted: Fitted, *, patient_rows: bool = False) -> str:
     """The report. Unless `patient_rows` is true, it names no patient and plots no row."""
-    figures = Figures(findings, patient_rows=patient_rows)
-    views, lag = figures._views, _lag_test(findings)
+    views, lag = views_of(fitted, patient_rows), _lag_test(fitted)
     style, script = _asset("page.css"), "\n".join(map(_asset, SCRIPTS))
     return (
         _templates()
         .get_template("page.html")
         .render(
-            findings=findings,
+            fitted=fitted,
             views=views,
             patient_rows=patient_rows,
-            study=dict(study_lines(findings._analysis)) | {"Variance": variance_words(findings)},
-            cautions=[caution(each, patient_rows) for each in _notices(findings, views)],
+            study=dict(study_lines(fitted.analysis)) | {"Variance": variance_words(fitted)},
+            cautions=[caution(each, patient_rows) for each in _notices(fitted, views)],
             lag=lag,
-            lasting_effects=opening.lasting_effects(views, lag),
-            has_preference=findings._preference is not None,
+            lasting_effects=findings.lasting_effects(views, lag),
+            has_preference=fitted.analysis.preference is not None,
             calculators=[calculator(view) for view in views],
             methods=methods(views),
-            provenance=provenance(findings),
-            picture=partial(_picture, figures),
+            provenance=provenance(fitted),
+            picture=partial(_picture, Figures(views)),
             reason=partial(reason, patient_rows=patient_rows),
             style=Markup(style),
             script=Markup(script),
@@ -76,18 +76,18 @@ def page(findings: Findings, *, patient_rows: bool = False) -> str:
     )
 
 
-def _notices(findings: Findings, views: list[View]) -> list[Notice]:
-    notices = list(findings.warnings)
+def _notices(fitted: Fitted, views: list[View]) -> list[Notice]:
+    notices = list(fitted.warnings)
     for view in views:
         notices = [Notice(each.code, view.unnamed(each.message)) for each in notices]
         if isinstance(view.value, Value):
-            notices += findings._analysis.about(view.design, view.value.warnings)
+            notices += fitted.analysis.about(view.design, view.value.warnings)
     return notices
 
 
-def _lag_test(findings: Findings) -> LagTest | DtrkitError | None:
+def _lag_test(fitted: Fitted) -> LagTest | DtrkitError | None:
     try:
-        return None if findings.spec.lag_test is None else findings.lag_test()
+        return None if fitted.spec.lag_test is None else fitted.lag_test
     except DtrkitError as error:
         return error
 
@@ -122,12 +122,12 @@ def _templates() -> jinja2.Environment:
         "records": lambda table: table.to_dict("records"),
         "message": _message,
         "count": "{:,.0f}".format,
-        "percent": opening.percent,
+        "percent": findings.percent,
         "json": partial(json.dumps, ensure_ascii=False, default=str),
     }
     shown = (number, interval, p_value, counted, listed, decision_lines, policy_name)
     environment.globals |= {function.__name__: function for function in shown}
-    environment.globals |= {"findings_of": opening.findings_of, "worth": opening.worth}
+    environment.globals |= {"findings_of": findings.findings_of, "worth": findings.worth}
     environment.globals["smallest_group"] = SMALLEST_GROUP
     environment.globals |= {"few_degrees": FEW_DEGREES, "weak_tests": WEAK_TESTS}
     return environment

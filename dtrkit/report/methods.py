@@ -6,21 +6,12 @@ from dtrkit import __version__
 from dtrkit.analysis.run import Analysis
 from dtrkit.plugin.base import Plugin
 from dtrkit.report.view import View
-from dtrkit.results.findings import Findings
+from dtrkit.fitting.record import Fitted
 from dtrkit.results.value import Value
 from dtrkit.wording import counted, listed
 
 Sentences = Iterator[str]
 
-_METHODS = {
-    "dwols": (
-        "generalized dynamic weighted ordinary least squares (G-dWOLS; Dong, Moodie, Villain and "
-        "Thiébaut, “Evaluating the use of generalized dynamic weighted ordinary least squares for "
-        "individualized HIV treatment strategies”)"
-    ),
-    "g_estimation": "G-estimation",
-    "q_learning": "Q-learning",
-}
 # By the spec's key and the plugin's name. Any other plugin is cited by its name and package.
 _PHRASES = {
     ("propensity", "multinomial"): "multinomial logistic regression",
@@ -45,24 +36,24 @@ _PHRASES = {
 
 
 def methods(views: list[View]) -> str:
-    findings = views[0].findings
-    sentences = [*_study(findings, views[0])]
+    fitted = views[0].fitted
+    sentences = [*_study(fitted, views[0])]
     for view in views:
         sentences += _decision(view, len(views) > 1)
-    sentences += [*_inference(findings), *_evaluation(views)]
+    sentences += [*_inference(fitted), *_evaluation(views)]
     return " ".join([*sentences, f"The analysis used dtrkit {__version__}."])
 
 
-def _study(findings: Findings, view: View) -> Sentences:
-    analysis, spec = findings._analysis, findings.spec
-    data, count = counted(findings.n_clusters, "patient"), len(analysis.designs)
+def _study(fitted: Fitted, view: View) -> Sentences:
+    analysis, spec = fitted.analysis, fitted.spec
+    data, count = counted(fitted.analysis.n_clusters, "patient"), len(analysis.designs)
     if spec.data.id is None:
-        data = f"{counted(findings.n_rows, 'observation')}, taken as independent"
-    elif findings.n_rows > findings.n_clusters:
-        data = f"{counted(findings.n_rows, 'observation')} of {data}"
+        data = f"{counted(fitted.analysis.n_rows, 'observation')}, taken as independent"
+    elif fitted.analysis.n_rows > fitted.analysis.n_clusters:
+        data = f"{counted(fitted.analysis.n_rows, 'observation')} of {data}"
     what = f"a treatment regime over {count} decisions" if count > 1 else "a treatment rule"
     backward = ", with backward induction" if count > 1 else ""
-    yield f"We estimated {what} by {_METHODS[spec.method]}{backward}, from {data}."
+    yield f"We estimated {what} by {analysis.plan.toolkit.method.citation}{backward}, from {data}."
     if (preparer := analysis.plan.toolkit.preparer) is not None:
         yield f"Records were made into observations by {_phrase(analysis, preparer)}."
     if spec.derive:
@@ -70,44 +61,33 @@ def _study(findings: Findings, view: View) -> Sentences:
         yield f"We defined {listed(derived, len(spec.derive))}."
     if spec.data.where:
         yield f"The analysis was restricted by the condition {spec.data.where}."
-    if findings.n_dropped:
-        yield f"We excluded {counted(findings.n_dropped, 'observation')} with missing values."
-    at = f", at {view.preference} = {findings.sweep.headline:g}" if findings._preference else ""
+    if fitted.analysis.rows.n_dropped:
+        yield f"We excluded {counted(fitted.analysis.rows.n_dropped, 'observation')} with missing values."
+    at = f", at {view.preference} = {Sweep(fitted).headline:g}" if fitted.analysis.preference else ""
     yield f"The outcome, to be {spec.goal}d, was {analysis.plan.toolkit.outcome.label()}{at}."
     if count == 1 and view.is_repeated:
         yield "The rule is myopic: it optimizes the outcome of each visit, not of later ones."
 
 
 def _decision(view: View, several: bool) -> Sentences:
-    analysis, plan, arrays = view.findings._analysis, view.design.plan, view.design.arrays
+    analysis, plan, arrays = view.fitted.analysis, view.design.plan, view.design.arrays
 
     def terms(key: str) -> str:
         formula = plan.formulas[key]
         return formula.text if formula.factors else "an intercept alone"
 
-    if view.arms:
-        options = f"with arms {listed(view.arms, 50)} (reference: {view.arms[0]})"
-    else:
-        options = "a dose to be chosen from {:g} to {:g}".format(*view.dose_range)
     subject = f"At decision {view.design.number}, the" if several else "The"
     eligible = "" if plan.eligible is None else f", among those with {plan.eligible.text}"
-    yield f"{subject} treatment was {view.treatment}, {options}{eligible}."
-    square = "" if view.arms else f" for the dose, and {terms('blip_quadratic')} for its square"
-    yield (
-        f"The treatment-free model used {terms('treatment_free')}; the blip function used "
-        f"{terms('blip')}{square}."
-    )
-    if arrays.method != "q_learning" or isinstance(view.value, Value):
-        model = _phrase(analysis, arrays.treatment_model)
-        model = model.removeprefix("multinomial ") if len(view.arms) == 2 else model
+    yield f"{subject} treatment was {view.treatment}, {view.options}{eligible}."
+    parts = (words.format(terms(key)) for key, words in view.design.kind.phrases.items())
+    yield f"The treatment-free model used {terms('treatment_free')}; the blip function used {', and '.join(parts)}."
+    if arrays.method.uses_propensity or isinstance(view.value, Value):
+        model = view.worded(_phrase(analysis, arrays.treatment_model))
         model += f" on {terms('treatment')}" if arrays.treatment_model.uses_formula else ""
-        use = ", used only for the rule's value," if arrays.method == "q_learning" else ""
+        use = "" if arrays.method.uses_propensity else ", used only for the rule's value,"
         yield f"The treatment model{use} was {model}."
     if arrays.weight_scheme is not None:
-        weights = _phrase(analysis, arrays.weight_scheme)
-        if not view.arms:
-            weights = weights.replace("probability of treatment", "density")
-        yield f"We used {weights}."
+        yield f"We used {view.worded(_phrase(analysis, arrays.weight_scheme))}."
     if arrays.seen is not None:
         how = arrays.unseen.method(terms("censoring") if "censoring" in plan.formulas else None)
         yield (
@@ -116,9 +96,9 @@ def _decision(view: View, several: bool) -> Sentences:
         )
 
 
-def _inference(findings: Findings) -> Sentences:
-    analysis, variance = findings._analysis, findings._solved.variance
-    if findings.n_rows > findings.n_clusters:
+def _inference(fitted: Fitted) -> Sentences:
+    analysis, variance = fitted.analysis, fitted.solution.variance
+    if fitted.analysis.n_rows > fitted.analysis.n_clusters:
         correlation = _phrase(analysis, analysis.plan.toolkit.correlation)
         yield f"The estimating equations used {correlation}."
     kind: str = variance.interval
@@ -126,19 +106,19 @@ def _inference(findings: Findings) -> Sentences:
         kind = "normal" if variance.df is None else "t"
     df = f" on {variance.df:,g} degrees of freedom" if kind == "t" else ""
     yield (
-        f"We report {100 * findings.spec.level:g}% {kind} intervals{df}, from "
-        f"{_estimator(findings)}, without adjustment for multiple comparisons."
+        f"We report {100 * fitted.spec.level:g}% {kind} intervals{df}, from "
+        f"{_estimator(fitted)}, without adjustment for multiple comparisons."
     )
-    if findings.tests()["p_adjusted"].count() > 1:
+    if fitted.tests.table["p_adjusted"].count() > 1:
         yield "The tests of the tailoring variables were adjusted by Holm's method."
 
 
-def _estimator(findings: Findings) -> str:
-    plugin, variance = findings._analysis.plan.toolkit.variance, findings._solved.variance
+def _estimator(fitted: Fitted) -> str:
+    plugin, variance = fitted.analysis.plan.toolkit.variance, fitted.solution.variance
     options, details = plugin.model_dump(), variance.details
-    unit = "patient" if findings.spec.data.id else "observation"
+    unit = "patient" if fitted.spec.data.id else "observation"
     if not _is_built_in(plugin) or plugin.name == "stacked":
-        return _phrase(findings._analysis, plugin)
+        return _phrase(fitted.analysis, plugin)
     if plugin.name == "sandwich":
         corrected = {"cr3": "with the CR3", "none": "without a"}[options["correction"]]
         return f"the sandwich estimator, clustered by {unit}, {corrected} small-sample correction"

@@ -16,10 +16,15 @@ from dtrkit.formulas.derived import ancestry
 from dtrkit.labels import as_number
 from dtrkit.report.colours import arm_colours, ramp
 from dtrkit.results.diagnostics import Diagnostics
-from dtrkit.results.findings import Findings
+from dtrkit.answers.coefficients import tidy
+from dtrkit.answers.profiles import recommend_profiles
+from dtrkit.answers.recommendations import recommended
+from dtrkit.answers.sweep import Sweep
+from dtrkit.fitting.record import Fitted
 from dtrkit.results.profiles import profile_tables
-from dtrkit.results.tallies import DOSE_GROUPS
-from dtrkit.results.value import Value
+from dtrkit.engine.scales import Scale
+from dtrkit.wording import listed
+from dtrkit.results.value import Value, policy_values
 from dtrkit.rule.doses import slopes
 from dtrkit.rule.estimate import Estimate
 from dtrkit.rule.patients import Patients, encode_patients
@@ -30,9 +35,37 @@ SMALLEST_GROUP = 5
 
 @dataclass(frozen=True, eq=False)
 class View:
-    findings: Findings
+    fitted: Fitted
     design: Design
     patient_rows: bool
+
+    # The words are those for arms. `dose.DoseView` has its own, and registers its own figures.
+    part, strata, spread = "", "arm received", "standardized difference"
+    imbalance, no_value = "Standardized mean difference", "The section on the value says why."
+
+    @property
+    def base(self) -> str:
+        """What the gains are measured from."""
+        return self.named(self.arms[0])
+
+    @property
+    def options(self) -> str:
+        return f"with arms {listed(self.arms, 50)} (reference: {self.arms[0]})"
+
+    def stratum(self, label: str) -> str:
+        return self.named(label)
+
+    def worded(self, phrase: str) -> str:
+        """A plugin's phrase, as it is said of this treatment."""
+        return phrase.replace("multinomial logistic", "logistic") if len(self.arms) == 2 else phrase
+
+    @property
+    def index(self) -> int:
+        return self.design.arrays.index
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        return Sweep(self.fitted)
 
     @property
     def arms(self) -> tuple[str, ...]:
@@ -44,11 +77,11 @@ class View:
 
     @property
     def sign(self) -> int:
-        return self.findings._analysis.sign
+        return self.fitted.analysis.sign
 
     @property
-    def is_survival(self) -> bool:
-        return self.findings._analysis.plan.toolkit.outcome.is_survival_time
+    def scale(self) -> Scale:
+        return self.design.arrays.scale
 
     @property
     def is_repeated(self) -> bool:
@@ -61,7 +94,7 @@ class View:
 
     @property
     def level(self) -> str:
-        return f"{100 * self.findings.spec.level:g}%"
+        return f"{100 * self.fitted.spec.level:g}%"
 
     @property
     def better(self) -> str:
@@ -70,7 +103,7 @@ class View:
     @property
     def preference(self) -> str:
         """The preference's name, as readers know it."""
-        name = self.findings.sweep.name
+        name = self.sweep.name
         return "η" if name == "eta" else name
 
     def named(self, arm: str) -> str:
@@ -88,13 +121,13 @@ class View:
     @cached_property
     def naming_factors(self) -> dict[str, tuple[str, ...]]:
         """The blip's factors whose levels are ids, unless the page may show those."""
-        id = self.findings.spec.data.id
+        id = self.fitted.spec.data.id
         ids = (
             set()
             if self.patient_rows or id is None
             else set(self.design.table.labels(id).categories)
         )
-        derived = self.findings._analysis.plan.derived
+        derived = self.fitted.analysis.plan.derived
         return {
             factor.name: factor.levels
             for blip in self.design.blips.values()
@@ -109,73 +142,56 @@ class View:
 
     @cached_property
     def colours(self) -> dict[str, str]:
-        """By arm; for a dose, by its thirds and by the kinds of recommendation."""
-        if not self.arms:
-            return ramp(list(self.weights["arm"])) | ramp(DOSE_GROUPS)
-        designs = self.findings._analysis.designs
+        designs = self.fitted.analysis.designs
         return arm_colours(self.arms, [arm for design in designs for arm in design.arms])
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
-        table = self.own(self.findings.tidy())
+        table = self.own(tidy(self.fitted))
         return table.assign(term=table["term"].map(self.unnamed))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        return self.own(self.findings.tests())
+        tests = self.fitted.tests
+        return self.own(tests.table.assign(question=[each[3] for each in tests.named]))
 
     @cached_property
     def recommended(self) -> pd.DataFrame:
-        table = self.own(self.findings.recommended())
-        table = table.assign(share=table["n"] / len(self.design.table))
-        return table.assign(received=self.weights["n"].to_numpy()) if self.arms else table
+        table = self.own(recommended(self.fitted))
+        received = table["arm"].map(self.weights.set_index("arm")["n"])
+        return table.assign(share=table["n"] / len(self.design.table), received=received)
 
     @cached_property
     def clear_share(self) -> float:
-        return 1 - self.findings.nonregularity(self.design.number)
+        return 1 - (self.fitted.nonregularity[self.index] or 0)
 
     @cached_property
     def value(self) -> Value | DtrkitError:
         """The value, or why there is none."""
         try:
-            return self.findings.value(decision=self.design.number)
+            return policy_values(self.fitted, self.index)
         except DtrkitError as error:
             return error
 
     @cached_property
     def profiles(self) -> pd.DataFrame:
-        return self.own(self.findings.profiles())
+        return self.own(recommend_profiles(self.fitted))
 
     @cached_property
     def encoded_profiles(self) -> dict[str, Patients]:
-        rule = self.findings.rule._saved
         return {
-            name: encode_patients(rule, rule.decisions[number - 1], table)
-            for name, number, table in profile_tables(self.findings.spec, rule)
-            if number == self.design.number
+            name: encode_patients(adviser.rule, adviser.decision, table)
+            for name, adviser, table in profile_tables(self.fitted.analysis.plan, self.fitted.rule)
+            if adviser.index == self.index
         }
 
-    @cached_property
+    @property
     def estimate(self) -> Estimate:
-        return self.findings._decision_estimate(self.design.number - 1)
-
-    @property
-    def blips(self) -> list[Floats]:
-        return self.findings._blip_matrices[self.design.number - 1]
-
-    @property
-    def dose_range(self) -> tuple[float, float]:
-        if (limits := self.design.arrays.dose_range) is None:
-            raise DtrkitError("This is for a dose, and this treatment has arms.")
-        return limits
-
-    def best_doses(self, blips: list[Floats]) -> Floats:
-        return best_dose(self.sign * slopes(self.estimate.value, blips), self.dose_range)
+        return self.fitted.estimates[self.index]
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        every = self.findings.diagnostics(self.design.number)
-        return every if self.patient_rows else replace(every, _smallest_level=SMALLEST_GROUP)
+        return Diagnostics(self.fitted, self.index, 0 if self.patient_rows else SMALLEST_GROUP)
 
     @cached_property
     def weights(self) -> pd.DataFrame:
@@ -192,8 +208,7 @@ class View:
     @cached_property
     def patients(self) -> Any:
         """A number for the patient of each of `rows`."""
-        patient = pd.DataFrame({"patient": self.design.arrays.clusters.patient})
-        return self.diagnostics._in_data_order(patient)["patient"].to_numpy()
+        return self.design.arrays.clusters.patient[self.fitted.analysis.data_order(self.design)]
 
     def may_summarize(self, patients: Any) -> bool:
         """Whether a summary of the rows of these patients may be shown."""

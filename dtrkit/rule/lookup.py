@@ -1,5 +1,6 @@
 """From the decision or the arm that a user names to its index."""
 
+from dtrkit.engine.treatments import Treatment
 from dtrkit.errors import DtrkitError
 from dtrkit.labels import find_label
 from dtrkit.wording import listed, quoted
@@ -18,8 +19,8 @@ def decision_index(decision: int | None, count: int) -> int:
     return int(decision or 0) - 1
 
 
-def arm_index(arm: object, labels: tuple[str, ...]) -> int:
+def arm_index(arm: object, kind: Treatment) -> int:
+    labels = kind.require_arms(f"There is no arm {arm!r}. This treatment is a dose.")
     if (found := find_label(arm, labels)) is None:
-        known = f"The arms are {quoted(labels)}." if labels else "This treatment is a dose."
-        raise DtrkitError(f"There is no arm {arm!r}. {known}")
+        raise DtrkitError(f"There is no arm {arm!r}. The arms are {quoted(labels)}.")
     return labels.index(found)

@@ -20,7 +20,7 @@ from dtrkit.simulation.grid import Variation, parse_path, variations
 from dtrkit.simulation.scoring import Population, Score, true_outcomes
 from dtrkit.simulation.study import Study
 from dtrkit.simulation.tables import COLUMNS
-from dtrkit.simulation.truth import coefficients_of, true_values
+from dtrkit.simulation.truth import true_values
 from dtrkit.spec.documents import read_document
 from dtrkit.spec.load import validated
 from dtrkit.spec.models import Choice, Spec
@@ -112,7 +112,7 @@ def _make_cell(
         levels=variation.levels,
         dataset=dataset,
         plan=analysis.plan,
-        coefficients=coefficients_of(analysis),
+        coefficients=analysis.labels,
         truth=tuple(truth),
         arms=first.arms,
         encoder=first.models["blip"].encoder,

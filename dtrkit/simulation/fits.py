@@ -20,7 +20,7 @@ from dtrkit.plugin.variance import seeded
 from dtrkit.results.inference import solve
 from dtrkit.simulation import sampling
 from dtrkit.simulation.scoring import NO_SCORE, Population, Score, true_outcomes
-from dtrkit.simulation.truth import Coefficient, coefficients_of
+from dtrkit.simulation.truth import Coefficient
 from dtrkit.spec.problems import Problems
 from dtrkit.wording import listed
 from dtrkit.workers import Workers
@@ -123,18 +123,17 @@ def _attempt(
     def failed(reason: str, message: object) -> Attempt:
         return Attempt(index, run, failure=reason, messages={reason: str(message)})
 
-    analysis, estimator = None, seeded(cell.plan.toolkit.variance, seed)
+    analysis = None
     try:
         analysis = analyse(cell.plan, _records(cell.plan, rows))
         if (difference := _difference(cell, analysis)) is not None:
             return failed("lost arm or category", difference)
-        outcome = analysis.rows.outcomes.values[None]
-        solved = solve(analysis, outcome, Workers(progress=False), estimator)
+        solved = solve([analysis], Workers(progress=False), seed)
     except PluginError:
         raise
     except DtrkitError as error:
         return failed(_reason(error, was_solving=analysis is not None), error)
-    estimate, first = solved.blips[0], analysis.designs[0]
+    estimate, first = solved.estimate(), analysis.designs[0]
     numbers = estimate.infer(np.eye(len(cell.coefficients)), cell.plan.spec.level)
     score = NO_SCORE
     if population is not None:
@@ -145,7 +144,7 @@ def _attempt(
 
 def _difference(cell: Cell, analysis: Analysis) -> str | None:
     """A sample that lacks an arm or a category has other coefficients than the cell's."""
-    fitted = coefficients_of(analysis)
+    fitted = analysis.labels
     if fitted == cell.coefficients:
         return None
     odd = [f"{term} of arm {arm!r}" for _, arm, term in sorted({*fitted} ^ {*cell.coefficients})]

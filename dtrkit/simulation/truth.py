@@ -16,12 +16,8 @@ Coefficient = tuple[int, str, str]
 """A decision, an arm and a term."""
 
 
-def coefficients_of(analysis: Analysis) -> tuple[Coefficient, ...]:
-    return tuple((design.number, *each) for design in analysis.designs for each in design.labels)
-
-
 def true_values(dataset: Simulator, analysis: Analysis) -> tuple[list[float], list[Notice]]:
-    """A value for each of `coefficients_of(analysis)`, NaN where there is none, and why not."""
+    """A value for each of `analysis.labels`, NaN where there is none, and why not."""
     known, values, notices = _true_blip(dataset), [], list(_outcome_notices(analysis))
     for design in analysis.designs:
         own = {key[1:]: value for key, value in known.items() if key[0] == design.number}

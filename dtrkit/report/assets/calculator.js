@@ -35,10 +35,10 @@ function bar({ value, low, high }, colour, [start, end]) {
 }
 
 // Each line has a label, a colour, a gain, and whether it is the best.
-function showGains(table, lines, isSurvival) {
+function showGains(table, lines, isRatio) {
   const ends = [0, ...lines.flatMap(({ gain }) => Object.values(gain))].filter(Number.isFinite);
   const scale = [Math.min(...ends), Math.max(...ends)];
-  const onScale = isSurvival ? Math.exp : (x) => x;
+  const onScale = isRatio ? Math.exp : (x) => x;
   const widths = lines.map(({ gain }) => onScale(gain.high) - onScale(gain.low)).filter((width) => width > 0);
   const precision = Math.min(...widths);
   const rows = lines.map(({ label, colour, gain, isBest }, index) => {
@@ -59,7 +59,7 @@ function showGains(table, lines, isSurvival) {
 
 function describeArm(rule, estimate, rows, preference) {
   const { gains, best, runnerUp, margin, beyondBound } = adviseArm(rule, estimate, rows, preference);
-  const size = `${format(margin.value, margin.high - margin.low)}${rule.isSurvival ? " in log time" : ""}`;
+  const size = `${format(margin.value, margin.high - margin.low)}${rule.unit}`;
   const lead = `Its lead over ${rule.arms[runnerUp].name} is ${size} (${formatInterval(margin)})`;
   return {
     verdict: `Recommended: ${rule.arms[best].name}`,
@@ -95,7 +95,7 @@ function show(form, rule, { rows, notes }, place) {
   part(".alarm").hidden = !answer?.beyondBound;
   part(".notes").replaceChildren(...notes.map((textContent) => element("li", { textContent })));
   part("table").hidden = !answer;
-  showGains(part("table"), answer?.lines ?? [], rule.isSurvival);
+  showGains(part("table"), answer?.lines ?? [], rule.isRatio);
 }
 
 function connect(form, rule) {

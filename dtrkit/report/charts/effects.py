@@ -1,5 +1,6 @@
 """What the treatments do: coefficients, recommendations, value and dose-response."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -18,37 +19,40 @@ from dtrkit.rule.doses import gain_contrast, slopes
 from dtrkit.wording import number
 
 
+@singledispatch
+def forest_rows(view: View) -> tuple[Any, list[str], list[str], str]:
+    """Each coefficient's panel; each panel's labels and colours; and what they are against."""
+    labels, colours = ([of(arm) for arm in view.arms[1:]] for of in (view.named, view.colours.__getitem__))
+    return view.coefficients["term"], labels, colours, f"against {view.base}"
+
+
+@singledispatch
+def dose_response(view: View) -> Figure:
+    raise DtrkitError("This is for a dose, and this treatment has arms.")
+
+
 def forest(view: View) -> Figure:
     """A panel for each term, since an intercept and a slope per year share no scale."""
-    table = view.coefficients
-    if view.arms:
-        titles, labels = table["term"], [view.named(arm) for arm in view.arms[1:]]
-        colours = [view.colours[arm] for arm in view.arms[1:]]
-        against = f"against {view.named(view.arms[0])}"
-    else:
-        titles, labels, colours = table["arm"] + ": " + table["term"], [""], [INK]
-        against = "per unit of dose, or of its square"
-    terms = list(table.groupby(titles, sort=False))
-    what = "Time ratio" if view.is_survival else "Change in the outcome"
+    titles, labels, colours, against = forest_rows(view)
+    terms = list(view.coefficients.groupby(titles, sort=False))
     figure, axes = canvas.panels(
         [str(title) for title, _ in terms],
         0.7 + canvas.rows_height(labels),
-        f"{what} {against}, with its {view.level} interval ({view.better})",
+        f"{view.scale.effect} {against}, with its {view.level} interval ({view.better})",
     )
     for each, (_, term) in zip(axes, terms, strict=False):
         numbers = term[["estimate", "ci_low", "ci_high"]].to_numpy().T
-        if view.is_survival:
+        if view.scale.ratios:
             numbers = np.exp(np.clip(numbers, -100, 100))
             _ratio_axis(each, max(np.nanmax(numbers), 1) / min(np.nanmin(numbers), 1))
-        canvas.baseline(each, int(view.is_survival))
+        canvas.baseline(each, view.scale.shown(0))
         canvas.intervals(each, numbers[0], numbers[1], numbers[2], colours)
         canvas.name_rows(each, labels)
     return figure
 
 
+@singledispatch
 def recommendations(view: View) -> Figure:
-    if not view.arms:
-        return _recommended_doses(view)
     table, colours = view.recommended, [view.colours[arm] for arm in view.arms]
     labels, places = [view.named(arm) for arm in view.arms], np.arange(len(view.arms))
     figure, axes = canvas.single(0.6 + canvas.rows_height(labels, 0.42))
@@ -90,61 +94,6 @@ def value(view: View) -> Figure:
 
 def policy_name(view: View, policy: str) -> str:
     return {f"all {arm}": f"{view.named(arm)} for all" for arm in view.arms}.get(policy, policy)
-
-
-def dose_response(view: View) -> Figure:
-    (low, high), level = view.dose_range, view.findings.spec.level
-    profiles = {name: each.matrices for name, each in view.encoded_profiles.items() if each.usable}
-    patterns, doses = profiles or _typical_patterns(view), np.linspace(low, high, 61)
-    figure, axes = canvas.panels(
-        list(patterns), 2.6, f"With {view.level} intervals ({view.better})", 3
-    )
-    for each, blips in zip(axes, patterns.values(), strict=False):
-        best = view.best_doses(blips)
-        curve, peak = (
-            view.estimate.infer(gain_contrast(blips, at, low), level) for at in (doses, best)
-        )
-        shown: Any = np.exp if view.is_survival else np.asarray
-        each.axhline(shown(0), color=FAINT, linewidth=1.2, zorder=0)
-        band = shown(curve.ci_low), shown(curve.ci_high)
-        each.fill_between(doses, *band, color=OKABE_ITO[0], alpha=0.18, linewidth=0)
-        each.plot(doses, shown(curve.estimate), color=OKABE_ITO[0])
-        each.plot(best, shown(peak.estimate), "o", color=INK)
-        each.set_xlabel(f"{canvas.wrapped(view.treatment)}: best at {number(best[0], high - low)}")
-        each.sharey(axes[0])
-        if canvas.starts_row(each):
-            each.set_ylabel(f"{'Time ratio' if view.is_survival else 'Change'} from dose {low:.4g}")
-    axes[0].autoscale(axis="y")
-    return figure
-
-
-def _typical_patterns(view: View) -> dict[str, list[Floats]]:
-    """The average design row of each third, whose curve is that third's average curve."""
-    linear, quadratic = view.sign * slopes(view.estimate.value, view.blips)
-    slope = linear + quadratic * sum(view.dose_range)
-    low, high = np.quantile(slope, [1 / 3, 2 / 3])
-    third = np.where(slope == slope.min(), 0, np.where(slope >= high, 2, slope > low))
-    names = ("Gain least from more", "In between", "Gain most from more")
-    patient = view.design.arrays.clusters.patient
-    groups = {
-        name: third == index
-        for index, name in enumerate(names)
-        if len(np.unique(patient[third == index])) >= SMALLEST_GROUP
-    }
-    groups = groups if len(groups) > 1 else {"All patients": third >= 0}
-    return {
-        name: [blip[:, rows].mean(axis=1, keepdims=True) for blip in view.blips]
-        for name, rows in groups.items()
-    }
-
-
-def _recommended_doses(view: View) -> Figure:
-    figure, axes = canvas.single(1.4)
-    received = view.design.arrays.assignment.treatment
-    groups = {"Received": received, "Recommended": view.best_doses(view.blips)}
-    canvas.boxes(axes, groups, {"Received": MUTED, "Recommended": OKABE_ITO[0]})
-    axes.set_xlabel(view.treatment)
-    return figure
 
 
 def _ratio_axis(axes: Axes, spread: float) -> None:

@@ -1,5 +1,6 @@
 """How the answer moves with the preference."""
 
+from functools import singledispatch
 from itertools import cycle
 from typing import Any
 
@@ -23,7 +24,7 @@ HATCHES = ("", "//", "..", "\\\\")
 
 
 def outcome_by_arm(view: View) -> Figure:
-    headline, outcomes = view.findings.sweep.headline, view.findings._analysis.rows.outcomes
+    headline, outcomes = view.sweep.headline, view.fitted.analysis.rows.outcomes
     if outcomes.ends is None:
         at = {headline: outcomes.values}
     else:
@@ -37,14 +38,14 @@ def outcome_by_arm(view: View) -> Figure:
         5,
     )
     for each, values in zip(axes, at.values(), strict=True):
-        own = pd.DataFrame(np.where(outcomes.seen, values, np.nan)[view.design.arrays.rows])
-        boxes_by_arm(each, view, view.diagnostics._in_data_order(own)[0].to_numpy())
+        own = np.where(outcomes.seen, values, np.nan)[view.design.arrays.rows]
+        boxes_by_arm(each, view, own[view.fitted.analysis.data_order(view.design)])
     return figure
 
 
 def sweep(view: View) -> Figure:
     values = _values(view)
-    table = view.own(view.findings.sweep.recommended(values))
+    table = view.own(view.sweep.recommended(values))
     counts = {str(arm): own["n"] for arm, own in table.groupby("arm", sort=False)}
     figure, axes = canvas.single(2.7)
     areas = axes.stackplot(
@@ -65,21 +66,22 @@ def sweep(view: View) -> Figure:
 
 
 def gain_curves(view: View) -> Figure:
-    table = view.own(view.findings.sweep.profiles(_values(view))).dropna(subset="recommended")
+    table = view.own(view.sweep.profiles(_values(view))).dropna(subset="recommended")
     if table.empty:
         raise DtrkitError("Gain curves are drawn for named patients. Add `profiles` to the spec.")
     profiles = list(table.groupby("profile", sort=False))
     figure, axes = canvas.panels([str(name) for name, _ in profiles], 2.4, view.preference, 2)
     lines: dict[str, Line2D] = {}
     for each, (_, own) in zip(axes, profiles, strict=False):
-        lines = (_gains if view.arms else _doses)(each, view, own)
+        lines = curves(view, each, own)
         each.margins(x=0)
     _key(figure, view, axes, lines)
     return figure
 
 
-def _gains(axes: Axes, view: View, table: pd.DataFrame) -> dict[str, Line2D]:
-    values, lines = table[view.findings.sweep.name].to_numpy(), {}
+@singledispatch
+def curves(view: View, axes: Axes, table: pd.DataFrame) -> dict[str, Line2D]:
+    values, lines = table[view.sweep.name].to_numpy(), {}
     # The strip below the curves gives each preference the stretch that is nearest to it.
     edges = np.repeat(np.r_[values[0], (values[1:] + values[:-1]) / 2, values[-1]], 2)[1:-1]
     for arm, dashes in zip(view.arms, cycle(DASHES)):
@@ -96,22 +98,15 @@ def _gains(axes: Axes, view: View, table: pd.DataFrame) -> dict[str, Line2D]:
     return lines
 
 
-def _doses(axes: Axes, view: View, table: pd.DataFrame) -> dict[str, Line2D]:
-    values, colour = table[view.findings.sweep.name], OKABE_ITO[0]
-    axes.fill_between(values, table["dose_low"], table["dose_high"], color=colour, alpha=0.18, lw=0)
-    axes.set_ylabel(canvas.wrapped(view.treatment))
-    return {"Best dose": axes.plot(values, table["recommended"].astype(float), color=colour)[0]}
-
-
 def _key(figure: Figure, view: View, axes: list[Axes], marks: dict[str, Any]) -> None:
-    headline = view.findings.sweep.headline
+    headline = view.sweep.headline
     lines = [each.axvline(headline, color=INK, linewidth=0.9, linestyle=":") for each in axes]
     labels = [*marks, f"{view.preference} = {headline:g}"]
     canvas.legend(figure, [*marks.values(), lines[0]], labels)
 
 
 def _values(view: View) -> list[float]:
-    known = view.findings.sweep
+    known = view.sweep
     if known.exact:
         return [step / 100 for step in range(101)]
     if len(known.values) < 2:

@@ -1,5 +1,6 @@
 """Whether to trust the fit: balance, propensities, weights and residuals."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -33,16 +34,14 @@ def balance(view: View) -> Figure:
     axes.axvline(BALANCED, color=MUTED, linewidth=0.8, linestyle="--", zorder=0)
     axes.set_xlim(0, max(axes.get_xlim()[1], 1.2 * BALANCED))
     canvas.name_rows(axes, labels)
-    measure = "Standardized mean difference" if view.arms else "Absolute correlation with the dose"
     cut = f" (the {len(table)} largest of {len(view.balance)})" * (len(table) < len(view.balance))
-    axes.set_xlabel(measure + cut)
+    axes.set_xlabel(view.imbalance + cut)
     canvas.legend(figure, [before, after], ["Before weighting", "After weighting"])
     return figure
 
 
+@singledispatch
 def propensities(view: View) -> Figure:
-    if not view.arms:
-        return _spread(view, "density", "Fitted density of the dose received")
     figure, axes = canvas.panels(
         [view.named(arm) for arm in view.arms],
         0.7 + canvas.rows_height([view.named(arm) for arm in view.arms]),
@@ -55,7 +54,7 @@ def propensities(view: View) -> Figure:
 
 
 def weights(view: View) -> Figure:
-    return _spread(view, "weight", "Weight")
+    return spread(view, "weight", "Weight")
 
 
 def residuals(view: View) -> Figure:
@@ -85,13 +84,13 @@ def boxes_by_arm(axes: Axes, view: View, values: Floats) -> None:
     arm, groups, colours = view.rows["arm"].cat, {}, {}
     for code, label in enumerate(arm.categories):
         own = np.asarray(arm.codes == code) & ~np.isnan(values)
-        name = view.named(label) if view.arms else f"dose {label}"
+        name = view.stratum(label)
         groups[name] = values[own] if view.may_summarize(view.patients[own]) else values[:0]
         colours[name] = view.colours[label]
     canvas.boxes(axes, groups, colours)
 
 
-def _spread(view: View, column: str, label: str) -> Figure:
+def spread(view: View, column: str, label: str) -> Figure:
     names = [view.named(arm) for arm in view.weights["arm"]]
     figure, axes = canvas.single(0.65 + canvas.rows_height(names, 0.25))
     values = view.rows[column].to_numpy()

@@ -4,7 +4,7 @@ import numpy as np
 
 from dtrkit.analysis.run import Analysis
 from dtrkit.plugin.outcome import LinearBlend
-from dtrkit.results.lag import previous_treatment
+from dtrkit.fitting.lag import previous_treatment
 from dtrkit.results.profiles import profile_tables
 from dtrkit.results.rule_making import make_rule
 from dtrkit.results.value import fixed_policies
@@ -12,14 +12,13 @@ from dtrkit.rule.estimate import Estimate
 
 
 def check_extras(analysis: Analysis) -> None:
-    spec, builder = analysis.plan.spec, analysis.plan.toolkit.outcome
+    plan, spec = analysis.plan, analysis.plan.spec
     if spec.lag_test is not None:
-        with spec._source.at("lag_test"):
-            previous_treatment(analysis, analysis.designs[0])
+        with plan.source.at("lag_test"):
+            previous_treatment(analysis)
     if spec.policies:
         fixed_policies(analysis, 0, spec.policies)
     if spec.profiles:
-        size = sum(len(design.labels) for design in analysis.designs)
-        values = [0.0, 1.0] if isinstance(builder, LinearBlend) else [0.0]
-        blank = Estimate(np.zeros(size), np.zeros((size, 1)))
-        list(profile_tables(spec, make_rule(analysis, values, [blank] * len(values))))
+        blank = Estimate(np.zeros(len(analysis.labels)), np.zeros((len(analysis.labels), 1)))
+        knots = dict.fromkeys([0.0, 1.0][: 1 + bool(analysis.preference)], blank)
+        list(profile_tables(plan, make_rule(analysis, knots)))

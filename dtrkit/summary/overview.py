@@ -8,7 +8,6 @@ from dtrkit.plugin.outcome import LinearBlend
 from dtrkit.wording import counted, listed
 
 Lines = Iterator[tuple[str, str]]
-METHODS = {"dwols": "G-dWOLS", "g_estimation": "G-estimation", "q_learning": "Q-learning"}
 
 
 def study_lines(analysis: Analysis) -> Lines:
@@ -24,21 +23,22 @@ def study_lines(analysis: Analysis) -> Lines:
     data += f"; {rows.n_dropped:,} dropped for missing values" if rows.n_dropped else ""
     yield "Data", data
     outcome = toolkit.outcome.label()
-    if isinstance(toolkit.outcome, LinearBlend):
-        name, preference = toolkit.outcome.preference()
+    if analysis.preference is not None:
+        name, preference = analysis.preference
         outcome += f", at {name} = {preference.headline:g}"
     yield "Outcome", f"{outcome}; {'higher' if spec.goal == 'maximize' else 'lower'} is better"
     several = f", by backward induction over {len(analysis.designs)} decisions"
-    yield "Method", METHODS[spec.method] + (several if len(analysis.designs) > 1 else "")
+    yield "Method", toolkit.method.title + (several if len(analysis.designs) > 1 else "")
 
 
 def decision_lines(design: Design) -> Lines:
     arrays, plan = design.arrays, design.plan
-    yield "Treatment", f"{plan.treatment.column}: {_treatments(design)}"
+    given = design.kind.describe(arrays.assignment, plan.treatment.reference is not None)
+    yield "Treatment", f"{plan.treatment.column}: {given}"
     if plan.eligible is not None:
         yield "Eligible", f"{counted(len(design.table), 'row')}, where {plan.eligible.text}"
     model = arrays.treatment_model
-    if arrays.method != "q_learning":
+    if arrays.method.uses_propensity:
         formula = f", on {plan.formulas['treatment'].text}" if model.uses_formula else ""
         yield "Propensity", f"{model}{formula}"
     if arrays.weight_scheme is not None:
@@ -48,16 +48,5 @@ def decision_lines(design: Design) -> Lines:
         how = f"weights by {arrays.unseen.method(on.text if on else None)}"
         yield "Censoring", f"{counted(int((~arrays.seen).sum()), 'outcome')} not seen; {how}"
     yield "Treatment-free", plan.formulas["treatment_free"].text
-    yield "Blip", plan.formulas["blip"].text
-    if not design.arms:
-        yield "Quadratic blip", plan.formulas["blip_quadratic"].text
-
-
-def _treatments(design: Design) -> str:
-    assignment, limits = design.arrays.assignment, design.arrays.dose_range
-    if limits is not None:
-        return f"a dose, recommended from {limits[0]:g} to {limits[1]:g}"
-    counts = [counted(int(n), "row") for n in assignment.indicators.sum(axis=1)]
-    chosen = design.plan.treatment.reference is not None
-    counts[0] += ", the reference" + ("" if chosen else " by default, as first in natural order")
-    return listed((f"{arm} ({n})" for arm, n in zip(design.arms, counts, strict=True)), 50)
+    for key, name in design.kind.formulas.items():
+        yield name, plan.formulas[key].text

@@ -22,6 +22,10 @@ from dtrkit.formulas.expression import parse_expression
 from dtrkit.labels import find_label
 from dtrkit.rule.estimate import Estimate
 from dtrkit.rule.rule import Rule
+from dtrkit.rule.advice import Adviser
+from dtrkit.rule.lookup import decision_index
+from dtrkit.rule.saved import SavedRule
+from dtrkit.fitting.record import Fitted
 from dtrkit.wording import counted, listed, quoted
 from dtrkit.workers import one_thread
 
@@ -61,14 +65,16 @@ class _Split:
 
 
 def policy_values(
-    analysis: Analysis,
-    fit: Fit,
+    fitted: Fitted,
     index: int,
-    policies: Mapping[str, Any],
-    folds: int,
-    splits: int | None,
-    seed: int,
+    policies: Mapping[str, Any] | None = None,
+    folds: int = 5,
+    splits: int | None = None,
+    seed: int = 0,
 ) -> Value:
+    analysis, fit = fitted.analysis, fitted.solution.parts[0].plain_fit
+    if policies is None:
+        policies = {} if index else fitted.spec.policies
     design, fixed = analysis.designs[index], fixed_policies(analysis, index, policies)
     if splits is None:
         splits = SPLITS if len(design.table) <= MOST_ROWS_TO_REPEAT else 1
@@ -116,8 +122,8 @@ def policy_values(
 def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) -> dict[str, Ints]:
     """Each row's arm under each one-arm-for-all policy and each of the user's."""
     design = analysis.designs[index]
-    if not all(each.arms for each in analysis.designs[index:]):
-        raise DtrkitError(
+    for each in analysis.designs[index:]:
+        each.kind.require_arms(
             "The value needs patients who received what the rule recommends, and nobody receives "
             "exactly a recommended dose. Use the gains of `rule.recommend`."
         )
@@ -178,7 +184,7 @@ def _doubts(fit: Fit, index: int, fixed: list[Ints]) -> list[str]:
     stages, sign = fit.stages[index:], fit.problem.sign
 
     def doubt(stage: Stage, policy: Ints) -> str:
-        propensity, rows = np.asarray(stage.weighting.propensity)[0], np.arange(len(policy))
+        propensity, rows = np.asarray(stage.weighting.chances), np.arange(len(policy))
         rare = rarely_given(propensity)[rows, policy]
         followed = rare & (policy == stage.decision.assignment.treatment)
         if (least := propensity[rows, policy][followed].min(initial=1)) * len(rows) < 1 / HEAVY:
@@ -228,8 +234,10 @@ def _choices(design: Design, table: Table, policy: Any) -> Ints:
     if isinstance(policy, str):
         chosen: Any = Evaluator(table).labels(parse_expression(policy, table))
     elif isinstance(policy, Rule):
-        decision = design.number if len(policy._saved.decisions) > 1 else None
-        chosen = policy._advise(table, policy._adviser(decision), None)["recommended"]
+        saved = SavedRule.model_validate_json(policy.to_json())
+        number = design.number if len(saved.decisions) > 1 else None
+        adviser = Adviser(saved, decision_index(number, len(saved.decisions)))
+        chosen = adviser.advise(table, None)["recommended"]
     elif callable(policy):
         chosen = policy(frame := table.to_frame())
         labelled = isinstance(chosen, pd.Series) and not isinstance(chosen.index, pd.RangeIndex)

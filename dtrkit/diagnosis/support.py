@@ -23,7 +23,7 @@ def empty_cells(
 
     It gives the factor, the level, the arm, and the level's rows.
     """
-    for factor in formula.encoder.factors if data.arms else ():
+    for factor in formula.encoder.factors:
         values = factor.values(design.table)
         low, high = values[0].min(), values[0].max()
         is_binary = bool(((values[0] == low) | (values[0] == high)).all())
@@ -31,9 +31,8 @@ def empty_cells(
             continue
         levels = factor.levels or (f"{low:g}", f"{high:g}")[: 1 + (high > low)]
         codes = (values[0] if factor.levels else values[0] > low).astype(np.intp)
-        cells = (data.treatment * len(levels) + codes)[rows]
-        counts = np.bincount(cells, minlength=len(data.arms) * len(levels))
-        for arm, level in np.argwhere(counts.reshape(-1, len(levels)) == 0).tolist():
+        counts = [np.bincount(codes, own * rows, len(levels)) for own in data.indicators]
+        for arm, level in np.argwhere(np.reshape(counts, (-1, len(levels))) == 0).tolist():
             yield factor.name, levels[level], arm, codes == level
 
 
@@ -57,8 +56,11 @@ def arms_never_given(design: Design) -> Iterator[Notice]:
         )
 
 
-def unsupported_choices(design: Design, propensity: Floats, chosen: Ints) -> Iterator[Notice]:
-    rare = rarely_given(propensity)[np.arange(len(chosen)), chosen]
+def unsupported_choices(design: Design, chances: Floats | None, benefit: Floats) -> Iterator[Notice]:
+    if chances is None or not (rare := rarely_given(chances)).any():
+        return
+    chosen = design.kind.choose(benefit, design.matrices)
+    rare = rare[np.arange(len(chosen)), chosen]
     if rare.mean() >= NOTABLE_SHARE:
         counts = zip(design.arms, np.bincount(chosen[rare]).tolist(), strict=False)
         found = listed(f"arm {arm!r} for {counted(n, 'row')}" for arm, n in counts if n)

@@ -1,7 +1,8 @@
-"""The findings, in plain words for a clinical team."""
+"""The fitted, in plain words for a clinical team."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any, Literal
 
 import numpy as np
@@ -10,9 +11,8 @@ from dtrkit.errors import DtrkitError
 from dtrkit.report.charts.trust import BALANCED
 from dtrkit.report.privacy import reason
 from dtrkit.report.view import View
-from dtrkit.results.lag import LagTest
-from dtrkit.results.summary import interval
-from dtrkit.wording import counted, listed, number, p_value
+from dtrkit.fitting.lag import LagTest
+from dtrkit.wording import counted, interval, listed, number, p_value
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,7 @@ class Finding:
 
 
 def findings_of(view: View) -> Iterator[Finding]:
-    yield _arms(view) if view.arms else _doses(view)
-    if view.arms:
-        yield _clarity(view)
+    yield from recommends(view)
     yield worth(view)
     yield _tailoring(view)
     if view.balance["after"].notna().any():
@@ -44,10 +42,7 @@ def worth(view: View) -> Finding:
     """Tailoring is said to pay only if the rule beats every single arm, not just the best seen."""
     topic = "Is tailoring worth it?"
     if isinstance(view.value, DtrkitError):
-        detail = "The section on the value says why."
-        if not view.arms:
-            detail = "The value of a rule can be estimated for arms, but not for a dose."
-        return Finding(topic, "This analysis cannot say.", detail, "doubt")
+        return Finding(topic, "This analysis cannot say.", view.no_value, "doubt")
     rows: list[Any] = view.value.table.to_dict("records")
     single = dict(zip(view.arms, rows[1:], strict=False))
     lacking = [f"{view.named(arm)} for all" for arm, row in single.items() if not row["supported"]]
@@ -63,7 +58,7 @@ def worth(view: View) -> Finding:
         f"Against {rival}, the best single arm here, the rule's {_gap(view, single[best])}. "
         f"Against the care observed, its {_gap(view, rows[-1])}. {view.better.capitalize()}."
     )
-    if view.design.number < len(view.findings._analysis.designs):
+    if view.design.number < len(view.fitted.analysis.designs):
         detail += " A single arm is followed by the rule at later decisions."
     if view.is_repeated:
         detail += " These are values per visit, not over a course of treatment."
@@ -102,37 +97,22 @@ def lasting_effects(views: list[View], test: LagTest | DtrkitError | None) -> Fi
     return Finding(topic, answer, f"{assumed}, which assumes that it does not.")
 
 
-def _arms(view: View) -> Finding:
+@singledispatch
+def recommends(view: View) -> Iterator[Finding]:
     table = view.recommended.sort_values("n", ascending=False, kind="stable")
     pairs = list(zip(map(view.named, table["arm"]), table["share"], strict=True))
     shares = [f"{arm} for {percent(share)}" for arm, share in pairs if share]
     never = [arm for arm, share in pairs if not share]
     answer = f"It chooses {listed(shares, 6)} of the {counted(len(view.design.table), view.unit)}."
     detail = f"It never chooses {listed(never, 6, 'or')}." if never else ""
-    return Finding("What does the rule recommend?", answer, detail + _at_preference(view))
+    yield Finding("What does the rule recommend?", answer, detail + at_preference(view))
+    yield _clarity(view)
 
 
-def _doses(view: View) -> Finding:
-    first, median, third = np.percentile(view.best_doses(view.blips), [25, 50, 75])
-    (low, high), ends = view.dose_range, view.recommended["share"].tolist()
-    answer = (
-        f"The median best dose is {number(median)}; for the middle half of {view.unit}s it is "
-        f"{number(first)} to {number(third)}."
-    )
-    detail = (
-        f"It is the lowest allowed ({low:.4g}) for {percent(ends[0])}, and the highest "
-        f"({high:.4g}) for {percent(ends[-1])}."
-    )
-    if at_ends := ends[1] < 0.5:
-        detail += " For most, then, the model finds no peak within the range."
-    detail += _at_preference(view)
-    return Finding("What does the rule recommend?", answer, detail, "doubt" if at_ends else "plain")
-
-
-def _at_preference(view: View) -> str:
-    if view.findings._preference is None:
+def at_preference(view: View) -> str:
+    if view.fitted.analysis.preference is None:
         return ""
-    at = f"{view.preference} = {view.findings.sweep.headline:g}"
+    at = f"{view.preference} = {view.sweep.headline:g}"
     return f" This is at the preference {at}; another may give other choices."
 
 
@@ -151,7 +131,7 @@ def _tailoring(view: View) -> Finding:
     if tests.empty:
         return Finding(topic, "Nothing was examined.", "The model has no tailoring variables.")
     p_values = dict(zip(tests["name"], tests["p_adjusted"], strict=True))
-    alpha = 1 - view.findings.spec.level
+    alpha = 1 - view.fitted.spec.level
     found = [f"{name} ({_p(p)})" for name, p in p_values.items() if p < alpha]
     unclear = [name for name, p in p_values.items() if p >= alpha]
     untested = [name for name, p in p_values.items() if np.isnan(p)]
@@ -161,17 +141,16 @@ def _tailoring(view: View) -> Finding:
         answer = "No variable clearly changes it." if unclear else "This could not be tested."
     details = [f"There is no clear evidence for {listed(unclear, last='or')}."] * bool(unclear)
     details += [f"There is too little data to test {listed(untested, last='or')}."] * bool(untested)
-    if (count := view.findings.tests()["p_adjusted"].count()) > 1:
+    if (count := view.fitted.tests.table["p_adjusted"].count()) > 1:
         details.append(f"This allows for the {count} variables tested (Holm's method).")
     return Finding(topic, answer, " ".join(details))
 
 
 def _balance(view: View) -> Finding:
     table, topic = view.balance, "Were like patients compared?"
-    measure = "standardized difference" if view.arms else "correlation with the dose"
     when = "after weighting" if view.design.arrays.weight_scheme else "(no balancing weights used)"
     detail = (
-        f"The largest {measure} {when} is {table['after'].max():.3f}; up to {BALANCED} is usually "
+        f"The largest {view.spread} {when} is {table['after'].max():.3f}; up to {BALANCED} is usually "
         "taken as balanced. Nothing else about the patients was checked."
     )
     off = table[table["after"] > BALANCED].sort_values("after", ascending=False)["variable"]
@@ -190,11 +169,6 @@ def _verdict(view: View, row: Any) -> int:
 
 
 def _gap(view: View, row: Any) -> str:
-    gap, low, high = row["difference"], row["difference_low"], row["difference_high"]
-    if view.is_survival:
-        with np.errstate(over="ignore"):
-            gap, low, high = np.exp([gap, low, high])
-        words = f"time ratio is {number(gap, high - low)}"
-    else:
-        words = f"expected outcome differs by {'+' * bool(gap > 0)}{number(gap, high - low)}"
+    words, (gap, low, high) = view.scale.gap(*(row[f"difference{e}"] for e in ("", "_low", "_high")))
+    words += number(gap, high - low)
     return f"{words} ({view.level} CI {interval(low, high, high - low)[1:-1].replace(',', ' to')})"

@@ -20,7 +20,8 @@ from dtrkit.errors import DataError, DtrkitError, FitError
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.formula import parse_formula
 from dtrkit.labels import as_number
-from dtrkit.results.inference import Solved
+from dtrkit.fitting.joint_tests import JointTests
+from dtrkit.fitting.solving import Solution, to_coefficients
 from dtrkit.rule.estimate import WaldTest
 from dtrkit.wording import p_value
 
@@ -60,58 +61,44 @@ class LagTest:
         )
 
 
-def lag_test(analysis: Analysis, solve: Callable[[Analysis, Floats], Solved]) -> LagTest:
-    plan, records, design = analysis.plan, analysis.records, analysis.designs[0]
-    if refusal := lag_test_refusal(plan.spec):
+def lag_test(solution: Solution) -> LagTest:
+    analysis = solution.parts[0].analysis
+    if refusal := lag_test_refusal(analysis.plan.spec):
         raise DtrkitError(refusal)
-    previous = previous_treatment(analysis, design)
-    obstacle = _never_left(analysis, design, previous)
-    previous, coding = _coded(analysis, design, previous)
-    formulas = dict(design.plan.formulas)
-    column = _previous_column(analysis, design)
-    for key in ("treatment", "treatment_free", "blip"):
-        if column not in formulas[key].columns:
-            formulas[key] = parse_formula(f"{formulas[key].text} + `{PREVIOUS}`")
+    previous, column = previous_treatment(analysis), _previous_column(analysis)
     try:
-        lagged = analyse(
-            replace(plan, decisions=(replace(design.plan, formulas=formulas),)),
-            replace(
-                records,
-                table=records.table.with_columns({PREVIOUS: previous}).take(~pd.isna(previous)),
-            ),
-        )
-        solved = solve(lagged, lagged.rows.outcomes.values)
+        lagged = solution.again(_with_previous)
     except (DataError, FitError) as error:
-        raise FitError(
-            obstacle or f"The models cannot be fitted with the previous treatment added: {error}"
-        ) from None
-    design = lagged.designs[0]
-    base, to_blip = design.models["treatment_free"], design.arrays.to_blip
-    to_base = np.pad(base.basis.to_original, ((0, 0), (0, len(to_blip))))
-    transforms = [np.vstack([to_base, to_blip])]
-    estimate = solved.estimates(transforms)[0]
-    lags = np.array(
-        [
-            is_lag
-            for each in (base.encoder, *design.blips.values())
-            for is_lag in _lags(each, column)
-        ]
-    )
-    main, identity = np.arange(len(lags)) < len(to_base), np.eye(len(lags))
-    joint, alone, tailoring = (
-        solved.joint_test(estimate, identity[c], transforms)
-        for c in (lags, lags & main, lags & ~main)
-    )
-    return LagTest(joint, alone, tailoring, coding, len(design.table), plan.spec.level)
+        cause = f"The models cannot be fitted with the previous treatment added: {error}"
+        raise FitError(_never_left(analysis, previous) or cause) from None
+    design = lagged.parts[0].analysis.designs[0]
+    base = design.models["treatment_free"].encoder
+    lags = np.concatenate([_lags(each, column) for each in (base, *design.blips.values())]) > 0
+    main, identity = np.arange(len(lags)) < len(base.columns), np.eye(len(lags))
+    tests = JointTests(lagged, lagged.estimate(to=to_coefficients), to_coefficients)
+    joint, alone, tailoring = (tests.test(identity[c]) for c in (lags, lags & main, lags & ~main))
+    coding, level = _coded(analysis, previous)[1], analysis.plan.spec.level
+    return LagTest(joint, alone, tailoring, coding, len(design.table), level)
 
 
-def _never_left(analysis: Analysis, design: Design, previous: Any) -> str | None:
+def _with_previous(analysis: Analysis) -> Analysis:
+    plan, records, decision = analysis.plan, analysis.records, analysis.plan.decisions[0]
+    previous, formulas = _coded(analysis, previous_treatment(analysis))[0], dict(decision.formulas)
+    for key in ("treatment", "treatment_free", "blip"):
+        if _previous_column(analysis) not in formulas[key].columns:
+            formulas[key] = parse_formula(f"{formulas[key].text} + `{PREVIOUS}`")
+    table = records.table.with_columns({PREVIOUS: previous}).take(~pd.isna(previous))
+    plan = replace(plan, decisions=(replace(decision, formulas=formulas),))
+    return analyse(plan, replace(records, table=table))
+
+
+def _never_left(analysis: Analysis, previous: Any) -> str | None:
     """Why there is no test, if some arm is always followed by the same one."""
-    before = previous.iloc[analysis.rows.places].to_numpy()
-    following = pd.Series(design.arrays.assignment.treatment).groupby(before)
-    for arm, after in following if design.arms else ():
-        if len(after) >= ROWS_PER_CELL and after.nunique() == 1:
-            then = design.arms[after.iloc[0]]
+    design, before = analysis.designs[0], previous.iloc[analysis.rows.places].to_numpy()
+    for arm in design.arms:
+        after = design.arrays.assignment.treatment[before == arm]
+        if len(after) >= ROWS_PER_CELL and not np.ptp(after):
+            then = design.arms[after[0]]
             fact = "stays on it" if then == arm else f"goes on to arm {then!r}"
             return (
                 f"Everyone who had arm {arm!r} {fact}, so the previous treatment cannot be told "
@@ -127,37 +114,38 @@ def _lags(encoder: Encoder, column: str) -> list[bool]:
     return [any(uses[factor] for factor, _ in each.parts) for each in encoder.columns]
 
 
-def _previous_column(analysis: Analysis, design: Design) -> str:
+def _previous_column(analysis: Analysis) -> str:
     options = analysis.plan.spec.lag_test
-    return (options and options.previous) or f"previous_{design.plan.treatment.column}"
+    return (options and options.previous) or f"previous_{analysis.plan.decisions[0].treatment.column}"
 
 
-def previous_treatment(analysis: Analysis, design: Design) -> Any:
+def previous_treatment(analysis: Analysis) -> Any:
     """Each record's previous treatment: from its column, or else from the patient's last row."""
     spec, table, time = analysis.plan.spec, analysis.records.table, analysis.records.time
-    treatment = design.plan.treatment.column
+    design = analysis.designs[0]
 
     def read(name: str) -> Any:
-        return pd.Series(table.labels(name) if design.arms else table.numbers(name))
+        return pd.Series(getattr(table, design.kind.reads)(name))
 
-    if (named := _previous_column(analysis, design)) in table:
+    if (named := _previous_column(analysis)) in table:
         return read(named)
     patient = table.ids(spec.data.id or "")
     when = np.arange(len(table)) if time is None else time_ranks(table, time, timed=False)
     placed = np.flatnonzero((patient >= 0) & (when >= 0))
     order = placed[np.lexsort((when[placed], patient[placed]))]
     previous = (
-        read(treatment).iloc[order].groupby(patient[order]).shift().reindex(range(len(table)))
+        read(design.plan.treatment.column).iloc[order].groupby(patient[order]).shift().reindex(range(len(table)))
     )
     if previous.isna().all():
         raise DtrkitError("The lag test needs repeated visits, and no patient has two rows.")
     return previous
 
 
-def _coded(analysis: Analysis, design: Design, previous: Any) -> tuple[Any, str]:
+def _coded(analysis: Analysis, previous: Any) -> tuple[Any, str]:
     """Categories where every pair of arms has rows enough; otherwise one coefficient a blip."""
-    if not design.arms:
+    if previous.dtype != "category":
         return previous.to_numpy(), "as a number"
+    design = analysis.designs[0]
     previous = previous.cat.remove_unused_categories()
     fitted = previous.iloc[analysis.rows.places].cat.remove_unused_categories()
     cells = pd.crosstab(fitted.to_numpy(), design.arrays.assignment.treatment).to_numpy()

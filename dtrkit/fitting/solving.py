@@ -1,6 +1,6 @@
 """A fit with its variance, carried back to the user's coefficients."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import get_args
@@ -8,95 +8,67 @@ from typing import get_args
 import numpy as np
 from scipy.linalg import block_diag
 
-from dtrkit.analysis.cautions import FEW_PATIENTS, sparse_arms
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Bools, Floats
+from dtrkit.diagnosis.cautions import cautions
+from dtrkit.diagnosis.failures import explained
+from dtrkit.engine.estimate import Estimate
+from dtrkit.engine.failures import Unidentified
 from dtrkit.engine.fit import Fit
-from dtrkit.engine.small_samples import SmallSample
 from dtrkit.errors import Notice
 from dtrkit.plugin.guard import calling, checked, fault
-from dtrkit.plugin.outcome import LinearBlend
-from dtrkit.plugin.variance import Interval, Variance, VarianceEstimator
-from dtrkit.rule.estimate import Estimate, WaldTest
+from dtrkit.plugin.variance import Interval, Variance, VarianceEstimator, seeded
 from dtrkit.wording import listed
 from dtrkit.workers import Workers, one_thread
 
+Transforms = Callable[[Analysis], list[Floats]]
+"""For each decision, the matrix that takes its θ to the coefficients that are wanted."""
 
-@dataclass(frozen=True)
+
+def to_blips(analysis: Analysis) -> list[Floats]:
+    return [design.arrays.to_blip for design in analysis.designs]
+
+
+def to_coefficients(analysis: Analysis) -> list[Floats]:
+    """The treatment-free coefficients, and then the blip's."""
+    arrays = (design.arrays for design in analysis.designs)
+    return [block_diag(a.treatment_free.to_original, a.to_blip[:, a.blocks[0].stop :]) for a in arrays]
+
+
+@dataclass(frozen=True, eq=False)
 class Solved:
+    """One data set's fit."""
+
     analysis: Analysis
     fit: Fit
     variance: Variance
     root: Floats
 
     @cached_property
-    def blips(self) -> list[Estimate]:
-        """Every decision's blip coefficients, for each component of the outcome."""
-        return self.estimates([design.arrays.to_blip for design in self.analysis.designs])
+    def plain_fit(self) -> Fit:
+        """The fit to the headline outcome alone."""
+        return self.fit if len(self.fit.problem.outcome) == 1 else point_fit(self.analysis)
 
-    def estimates(self, transforms: list[Floats]) -> list[Estimate]:
-        """For each component, the coefficients that each decision's transform makes of its θ."""
-        components = len(self.fit.problem.outcome)
+    def mixture(self, preference: float | None = None) -> Floats:
+        """How much of each of the outcome's components a preference takes."""
+        if len(self.fit.problem.outcome) == 1 or self.analysis.preference is None:
+            return np.ones(1)
+        share = self.analysis.preference[1].headline if preference is None else preference
+        return np.array([1 - share, share])
+
+    def estimate(self, preference: float | None, transforms: list[Floats]) -> Estimate:
         theta, exact = self._settled()
         root = np.where(exact[:, None], 0, self.root)
         draws = self.variance.draws
         draws = None if draws is None else np.where(exact, theta, draws)
-        unreliable = self._unreliable(transforms)
-        estimates = []
-        for pick in np.eye(components):
-            transform = block_diag(*(np.kron(pick, each) for each in transforms))
-            estimates.append(
-                Estimate(
-                    transform @ theta,
-                    transform @ root,
-                    self.variance.df,
-                    self.variance.interval,
-                    None if draws is None else draws @ transform.T,
-                    unreliable,
-                )
-            )
-        return estimates
-
-    def joint_test(self, estimate: Estimate, contrasts: Floats, to_theta: list[Floats]) -> WaldTest:
-        """Are these contrasts of the estimate all 0? `to_theta` is each decision's transform.
-
-        A variance that is not the jackknife keeps its own test, unless the data is sparse. It is
-        then far too ready to reject, and the small-sample test stands in if that is more cautious.
-        """
-        test, is_jackknife = estimate.wald(contrasts), self.variance.is_jackknife
-        parts = np.split(contrasts, np.cumsum([len(each) for each in to_theta[:-1]]), axis=1)
-        used = [index for index, part in enumerate(parts) if part.any()]
-        if np.isnan(test.pvalue) or len(used) > 1 or (is_jackknife and len(contrasts) == 1):
-            return test
-        index, design = used[0], self.analysis.designs[used[0]]
-        if not (is_jackknife or sparse_arms(design) or self.fit.patients < FEW_PATIENTS):
-            return test
-        of_theta = parts[index] @ to_theta[index]
-        if (calibration := self._small_samples[index].calibrate(of_theta)) is None:
-            return test
-        if is_jackknife:
-            return estimate.small_sample_test(contrasts, calibration)
-        effects = self.mixture @ self.fit.influences[index].deletion_effects
-        own = Estimate(contrasts @ estimate.value, of_theta @ effects.T)
-        cautious = own.small_sample_test(np.eye(len(contrasts)), calibration)
-        return cautious if cautious.pvalue > test.pvalue else test
-
-    @cached_property
-    def mixture(self) -> Floats:
-        """How much of each of the outcome's components the headline has."""
-        builder = self.analysis.plan.toolkit.outcome
-        if len(self.fit.problem.outcome) == 1 or not isinstance(builder, LinearBlend):
-            return np.ones(1)
-        share = builder.preference()[1].headline
-        return np.array([1 - share, share])
-
-    @cached_property
-    def _small_samples(self) -> list[SmallSample]:
-        return [SmallSample(each) for each in self.fit.influences]
+        transform = block_diag(*(np.kron(self.mixture(preference), each) for each in transforms))
+        draws = None if draws is None else draws @ transform.T
+        df, interval, unreliable = self.variance.df, self.variance.interval, self._unreliable(transforms)
+        return Estimate(transform @ theta, transform @ root, df, interval, draws, unreliable)
 
     def notices(self) -> Iterator[Notice]:
         analysis = self.analysis
-        yield from analysis.notices(self.fit)
+        yield from cautions(analysis, self.fit.stages)
         yield from self.variance.notices
         for design, influence in zip(analysis.designs, self.fit.influences, strict=True):
             found = []
@@ -146,19 +118,50 @@ class Solved:
         return directions if directions.size else None
 
 
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The fits to one or more versions of the data, which answer as one."""
+
+    parts: tuple[Solved, ...]
+
+    @property
+    def variance(self) -> Variance:
+        return self.parts[0].variance
+
+    def estimate(self, preference: float | None = None, to: Transforms = to_blips) -> Estimate:
+        (only,) = (part.estimate(preference, to(part.analysis)) for part in self.parts)
+        return only
+
+    def notices(self) -> Iterator[Notice]:
+        return self.parts[0].notices()
+
+    def again(self, change: Callable[[Analysis], Analysis]) -> "Solution":
+        """Another fit under the same seed, so that the one recorded reproduces everything."""
+        analyses = [change(part.analysis) for part in self.parts]
+        return solve(analyses, self.parts[0].fit.workers, self.variance.seed)
+
+
 def solve(
-    analysis: Analysis,
-    outcome: Floats,
-    workers: Workers,
-    estimator: VarianceEstimator | None = None,
-) -> Solved:
-    estimator = estimator or analysis.plan.toolkit.variance
-    with one_thread():
-        fit = analysis.fit(outcome, workers)
-        with analysis.plan.spec._source.at("variance"), calling(estimator):
-            variance = estimator.estimate(fit)
-        root = covariance_root(estimator, variance, len(fit.estimate))
-        return Solved(analysis, fit, variance, root)
+    analyses: list[Analysis], workers: Workers, seed: int | None = None, swept: bool = False
+) -> Solution:
+    """With `swept`, both ends of a linear blend are fitted at once."""
+    parts = []
+    for analysis in analyses:
+        estimator = seeded(analysis.plan.toolkit.variance, seed)
+        with one_thread():
+            fit = point_fit(analysis, workers, swept)
+            with analysis.plan.source.at("variance"), calling(estimator):
+                variance = estimator.estimate(fit)
+            root = covariance_root(estimator, variance, len(fit.estimate))
+        parts.append(Solved(analysis, fit, variance, root))
+    return Solution(tuple(parts))
+
+
+def point_fit(analysis: Analysis, workers: Workers | None = None, swept: bool = False) -> Fit:
+    try:
+        return Fit.of(analysis.problem(swept), workers or Workers())
+    except Unidentified as failed:
+        raise explained(analysis, failed) from None
 
 
 def _loads(transform: Floats, free: Floats) -> Floats:

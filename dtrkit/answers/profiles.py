@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from dtrkit.analysis.plan import Plan
+from dtrkit.fitting.record import Fitted
 from dtrkit.data.read import read_table
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError
@@ -16,33 +18,33 @@ from dtrkit.spec.files import FileOptions
 from dtrkit.spec.models import Spec
 
 
-def profile_tables(spec: Spec, rule: SavedRule) -> Iterator[tuple[str, int, Table]]:
+def profile_tables(plan: Plan, rule: SavedRule) -> Iterator[tuple[str, Adviser, Table]]:
     """Each profile, with each decision for which it gives the tailoring variables."""
     options = FileOptions(**rule.reading.model_dump())
-    for name, values in spec.profiles.items():
+    for name, values in plan.spec.profiles.items():
         table = read_table(pd.DataFrame([values], dtype=str), options, name="the profile")
         for number, decision in enumerate(rule.decisions, 1):
             needed = [column for blip in decision.blips for column in blip.inputs]
             # A profile need not describe later decisions, unless it begins to.
             own = ancestry(needed, rule.derived) - _earlier_inputs(rule, number)
             if number == 1 or can_supply(rule, needed, table) or own & values.keys():
-                with spec._source.at("profiles", name):
+                with plan.source.at("profiles", name):
                     patients = encode_patients(rule, decision, table)
                     if not patients.usable[0] and "not eligible" not in patients.notes.text[0]:
                         raise DataError(f"No recommendation: {patients.notes.text[0]}. Correct it.")
-                yield name, number, table
+                yield name, Adviser(rule, number - 1), table
 
 
 def recommend_profiles(
-    spec: Spec, rule: SavedRule, values: list[float] | None = None
+    fitted: Fitted, values: list[float] | None = None
 ) -> pd.DataFrame:
     """At the headline preference, or at each of `values`."""
     found, column = [], None if values is None else "the preference"
-    for name, number, table in profile_tables(spec, rule):
+    for name, adviser, table in profile_tables(fitted.analysis.plan, fitted.rule):
         if column is not None and values is not None:
             table = table.take([0] * len(values)).with_columns({column: values})
-        advice = Rule(rule)._advise(table, Adviser(rule, rule.decisions[number - 1]), column)
-        found.append(advice.assign(profile=name, decision=number)[["profile", "decision", *advice]])
+        advice = adviser.advise(table, column).assign(profile=name, decision=adviser.index + 1)
+        found.append(advice[["profile", "decision", *advice.columns[:-2]]])
     empty = pd.DataFrame(columns=["profile", "decision", "recommended"])
     return pd.concat(found, ignore_index=True) if found else empty
 

@@ -14,49 +14,53 @@ from pydantic_core import to_jsonable_python
 from dtrkit import __version__
 from dtrkit.analysis.design import Design
 from dtrkit.errors import FitError, SpecError
-from dtrkit.results.findings import Findings
+from dtrkit.answers.coefficients import tidy
+from dtrkit.answers.profiles import recommend_profiles
+from dtrkit.answers.recommendations import recommended
+from dtrkit.answers.sweep import Sweep
+from dtrkit.fitting.record import Fitted
 from dtrkit.spec.stored import read_stored
 
 FORMAT = 1
 
 
-def document(findings: Findings) -> dict[str, Any]:
-    analysis, spec, variance = findings._analysis, findings.spec, findings._solved.variance
+def document(fitted: Fitted) -> dict[str, Any]:
+    analysis, spec, variance = fitted.analysis, fitted.spec, fitted.solution.variance
     content: dict[str, Any] = {
         "format": FORMAT,
         "title": spec.title,
         "outcome": analysis.plan.toolkit.outcome.label(),
         "goal": spec.goal,
         "level": spec.level,
-        "n_rows": findings.n_rows,
-        "n_dropped": findings.n_dropped,
-        "n_clusters": findings.n_clusters,
+        "n_rows": fitted.analysis.n_rows,
+        "n_dropped": fitted.analysis.rows.n_dropped,
+        "n_clusters": fitted.analysis.n_clusters,
         "missing": dict(analysis.rows.missing),
-        "decisions": [_decision(findings, design) for design in analysis.designs],
+        "decisions": [_decision(fitted, design) for design in analysis.designs],
         "variance": {"df": variance.df, "interval": variance.interval, **variance.details},
-        "blip": findings.tidy(),
-        "covariance": findings.cov_params().to_numpy().tolist(),
-        "tests": findings.tests(),
-        "recommended": findings.recommended(),
+        "blip": tidy(fitted),
+        "covariance": fitted.estimate.covariance().tolist(),
+        "tests": fitted.tests.table,
+        "recommended": recommended(fitted),
     }
     if spec.profiles:
-        content["profiles"] = findings.profiles()
-    if findings._preference is not None:
-        sweep = findings.sweep
+        content["profiles"] = recommend_profiles(fitted)
+    if fitted.analysis.preference is not None:
+        sweep = Sweep(fitted)
         content["sweep"] = {"name": sweep.name, "headline": sweep.headline, "exact": sweep.exact}
         content["sweep"] |= {"blip": sweep.tidy(), "recommended": sweep.recommended()}
     if spec.lag_test is not None:
-        content["lag_test"] = _lag_test(findings)
-    content |= {"warnings": findings.warnings, "provenance": provenance(findings)}
+        content["lag_test"] = _lag_test(fitted)
+    content |= {"warnings": fitted.warnings, "provenance": provenance(fitted)}
     plain: dict[str, Any] = _strict(to_jsonable_python(content, fallback=_plain))
     return plain
 
 
-def provenance(findings: Findings) -> dict[str, Any]:
-    records = findings._analysis.records
+def provenance(fitted: Fitted) -> dict[str, Any]:
+    records = fitted.analysis.records
     libraries = ("numpy", "scipy", "pandas", "formulaic")
     return {
-        "spec": findings.spec.model_dump(exclude_none=True, exclude_defaults=True),
+        "spec": fitted.spec.model_dump(exclude_none=True, exclude_defaults=True),
         "data_source": records.raw.source,
         "data_sha256": records.raw.sha256(),
         **({"baseline_sha256": records.baseline.sha256()} if records.baseline else {}),
@@ -65,9 +69,9 @@ def provenance(findings: Findings) -> dict[str, Any]:
         "plugins": [
             {"kind": entry.kind.key, "name": plugin.name, "package": entry.origin.package}
             | {"version": entry.origin.version, "options": plugin.model_dump(by_alias=True)}
-            for entry, plugin in findings._analysis.plan.toolkit.used
+            for entry, plugin in fitted.analysis.plan.toolkit.used
         ],
-        "seed": findings._solved.variance.seed,
+        "seed": fitted.solution.variance.seed,
     }
 
 
@@ -79,7 +83,7 @@ def load_results(path: str | PathLike[str]) -> dict[str, Any]:
     return content
 
 
-def _decision(findings: Findings, design: Design) -> dict[str, Any]:
+def _decision(fitted: Fitted, design: Design) -> dict[str, Any]:
     arrays = design.arrays
     received = arrays.assignment.indicators.sum(axis=1).astype(int).tolist()
     described = {
@@ -88,17 +92,17 @@ def _decision(findings: Findings, design: Design) -> dict[str, Any]:
         "n_rows": len(design.table),
         "n_censored": int((~arrays.has_outcome).sum()),
         "arms": [{"arm": arm, "n": n} for arm, n in zip(design.arms, received, strict=True)],
-        "dose_range": arrays.dose_range,
-        "correlation": findings.correlation(design.number),
+        "dose_range": design.kind.limits,
+        "correlation": fitted.correlation(design.number - 1),
     }
-    if design.arms and len(findings._analysis.designs) > 1:
-        described["nonregularity"] = findings.nonregularity(design.number)
+    if len(fitted.analysis.designs) > 1 and (share := fitted.nonregularity[arrays.index]) is not None:
+        described["nonregularity"] = share
     return described
 
 
-def _lag_test(findings: Findings) -> dict[str, Any]:
+def _lag_test(fitted: Fitted) -> dict[str, Any]:
     try:
-        test = findings.lag_test()
+        test = fitted.lag_test
     except FitError as error:
         return {"message": str(error)}
     return {**to_jsonable_python(test), "message": str(test)}

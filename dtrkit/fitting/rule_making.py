@@ -1,6 +1,6 @@
 """From fitted coefficients to a rule."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,6 +10,10 @@ from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats, narrow
 from dtrkit.data.table import Table
+from dtrkit.diagnosis.support import unsupported_choices
+from dtrkit.engine.regime import Stage
+from dtrkit.rule.advice import is_beyond
+from dtrkit.wording import counted, listed
 from dtrkit.errors import DataError, Notice
 from dtrkit.formulas.derived import ancestry, needed_by
 from dtrkit.formulas.expression import Expression
@@ -27,17 +31,17 @@ from dtrkit.rule.saved import (
 )
 
 
-def make_rule(analysis: Analysis, values: list[float], estimates: list[Estimate]) -> SavedRule:
-    """`estimates` holds every decision's coefficients at each of the preferences `values`."""
+def make_rule(analysis: Analysis, knots: Mapping[float, Estimate]) -> SavedRule:
+    """`knots` holds every decision's coefficients at each preference that was fitted."""
     plan, builder, preference = analysis.plan, analysis.plan.toolkit.outcome, None
-    if isinstance(builder, LinearBlend):
-        name, chosen = builder.preference()
+    if analysis.preference is not None:
+        name, chosen = analysis.preference
         preference = SavedPreference(
-            name=name, headline=chosen.headline, values=tuple(values), linear=analysis.is_linear
+            name=name, headline=chosen.headline, values=tuple(knots), linear=analysis.is_linear
         )
     decisions = tuple(
-        _decision(analysis, design, [estimate.take(span) for estimate in estimates])
-        for design, span in zip(analysis.designs, decision_spans(analysis), strict=True)
+        _decision(analysis, design, [estimate.take(span) for estimate in knots.values()])
+        for design, span in zip(analysis.designs, analysis.spans, strict=True)
     )
     used = [
         name
@@ -57,26 +61,28 @@ def make_rule(analysis: Analysis, values: list[float], estimates: list[Estimate]
     )
 
 
-def decision_spans(analysis: Analysis) -> list[slice]:
-    """Where each decision's blip coefficients stand among all of them."""
-    ends = np.cumsum([len(design.labels) for design in analysis.designs]).tolist()
-    return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+def rule_notices(analysis: Analysis, stages: list[Stage], estimates: list[Estimate]) -> Iterator[Notice]:
+    for design, stage, estimate in zip(analysis.designs, stages, estimates, strict=True):
+        benefit = analysis.sign * estimate.value
+        found = [*_dates_in_knots(analysis, design), *_beyond_bound(analysis, design, benefit)]
+        found += unsupported_choices(design, stage.weighting.chances, benefit)
+        yield from analysis.about(design, found)
 
 
 def _decision(analysis: Analysis, design: Design, estimates: list[Estimate]) -> SavedDecision:
-    eligible, blips = design.plan.eligible, list(design.blips.values())
+    eligible = design.plan.eligible
     # The ends of a linear blend must keep their roots in line, so they are narrowed together.
     groups = [estimates] if analysis.is_linear else [[each] for each in estimates]
     return SavedDecision(
         treatment=design.plan.treatment.column,
         arms=design.arms,
-        dose_range=design.arrays.dose_range,
+        dose_range=design.kind.limits,
         eligible=None if eligible is None else eligible.text,
         inputs=_inputs(analysis, design),
         eligible_inputs=_seen(analysis, [eligible] if eligible else [], analysis.rows.table, set()),
-        blips=tuple(blips[:1] if design.arms else blips),
+        blips=tuple(design.models[key].encoder for key in design.kind.formulas),
         estimates=tuple(SavedEstimate.of(each) for group in groups for each in _narrowed(group)),
-        bounds=arm_bounds(analysis, design),
+        bounds=_bounds(analysis, design),
     )
 
 
@@ -159,7 +165,7 @@ def _identifies(analysis: Analysis, table: Table, name: str) -> bool:
     )
 
 
-def dates_in_knots(analysis: Analysis, design: Design) -> Iterator[Notice]:
+def _dates_in_knots(analysis: Analysis, design: Design) -> Iterator[Notice]:
     for factor in {f.name: f for blip in design.blips.values() for f in blip.factors}.values():
         has_knots = any("knots" in learnt for learnt in factor.state.values())
         if has_knots and all(_identifies(analysis, design.table, c) for c in factor.tree.columns):
@@ -170,7 +176,7 @@ def dates_in_knots(analysis: Analysis, design: Design) -> Iterator[Notice]:
             )
 
 
-def arm_bounds(analysis: Analysis, design: Design) -> tuple[float, ...] | None:
+def _bounds(analysis: Analysis, design: Design) -> tuple[float, ...] | None:
     builder, outcomes = analysis.plan.toolkit.outcome, analysis.rows.outcomes
     plain = len(analysis.designs) == 1 and design.arms and analysis.plan.spec.goal == "maximize"
     if not (plain and isinstance(builder, LinearBlend) and outcomes.follow_up is None):
@@ -180,3 +186,24 @@ def arm_bounds(analysis: Analysis, design: Design) -> tuple[float, ...] | None:
     if bounds is None:
         return None
     return tuple(checked(builder, "bounds", bounds, (len(design.arms),)).tolist())
+
+
+def _beyond_bound(analysis: Analysis, design: Design, benefit: Floats) -> Iterator[Notice]:
+    if analysis.preference is None or (bounds := _bounds(analysis, design)) is None:
+        return
+    name, at = analysis.preference[0], analysis.preference[1].headline
+    if not (barred := is_beyond(np.array(bounds), at)).any():
+        return
+    totals = np.bincount(design.kind.choose(benefit, design.matrices), minlength=len(bounds))
+    found = [
+        f"arm {design.arms[arm]!r} for {counted(int(totals[arm]), 'row')} (it needs {name} above "
+        f"{bounds[arm]:.3g})"
+        for arm in np.flatnonzero(barred & (totals > 0))
+    ]
+    if found:
+        yield Notice(
+            "beyond_bound",
+            f"At {name} = {at:g} the rule recommends {listed(found)}, although no benefit from 0 "
+            "to 1 could repay that cost. The linear blip is extrapolating: do not follow the "
+            "recommendations marked `beyond_bound`.",
+        )

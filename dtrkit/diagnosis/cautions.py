@@ -9,9 +9,9 @@ from dtrkit.analysis.design import Design
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.rows import Rows
 from dtrkit.analysis.support import arms_never_given
+from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats
 from dtrkit.engine.regime import Stage
-from dtrkit.engine.weighting import weights_by_arm
 from dtrkit.errors import Notice
 from dtrkit.formulas.derived import ancestry
 from dtrkit.plugin.guard import calling
@@ -26,8 +26,15 @@ LATE_SHARE = 0.25
 HEAVY_WEIGHT = 20  # times the mean of its arm
 
 
-def design_cautions(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
-    """What can be said before fitting."""
+def cautions(analysis: Analysis, stages: list[Stage]) -> Iterator[Notice]:
+    """What the data, the designs and their fits give cause for."""
+    yield from analysis.notices
+    for design, stage in zip(analysis.designs, stages, strict=True):
+        found = [*_of_design(analysis.plan, analysis.rows, design), *_of_fit(design, stage)]
+        yield from analysis.about(design, found)
+
+
+def _of_design(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
     yield from _sparse_arms(design)
     yield from arms_never_given(design)
     yield from _flag_as_event(plan)
@@ -35,7 +42,7 @@ def design_cautions(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
     yield from _blip_outside_treatment_free(design)
     yield from _feedback(design)
     yield from _unused_keys(plan, design)
-    yield from _range(design)
+    yield from design.kind.notices(design.arrays.assignment)
     yield from _late_censoring(plan, rows, design)
     yield from _arms_as_numbers(plan, design)
     if (patients := len(design.arrays.seen_clusters)) < FEW_PATIENTS:
@@ -46,7 +53,7 @@ def design_cautions(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
         )
 
 
-def fit_cautions(design: Design, stage: Stage) -> Iterator[Notice]:
+def _of_fit(design: Design, stage: Stage) -> Iterator[Notice]:
     yield from _imbalance(design, stage)
     yield from _extreme_weights(design, stage)
     with calling(correlation := design.arrays.correlation):
@@ -86,9 +93,9 @@ def _sparse_arms(design: Design) -> Iterator[Notice]:
 def _blip_outside_treatment_free(design: Design) -> Iterator[Notice]:
     base = design.models["treatment_free"]
     outside: dict[str, None] = {}
-    for key in design.models.keys() & {"blip", "blip_quadratic"}:
+    for key in design.kind.formulas:
         encoder = design.models[key].encoder
-        if design.arrays.method != "g_estimation" and not set(encoder.names) <= set(
+        if design.arrays.method.needs_blip_in_treatment_free and not set(encoder.names) <= set(
             base.encoder.names
         ):
             columns = zip(encoder.names, encoder.matrix(design.table), strict=True)
@@ -119,7 +126,7 @@ def _unused_keys(plan: Plan, design: Design) -> Iterator[Notice]:
     spec, arrays = plan.spec, design.arrays
     own = decisions_of(spec)[arrays.index][1]
     if (
-        spec.method != "dwols"
+        not arrays.method.takes_weights
         and (weights := own.weights or spec.weights)
         and weights.name != "none"
     ):
@@ -131,7 +138,7 @@ def _unused_keys(plan: Plan, design: Design) -> Iterator[Notice]:
 
 
 def _arms_as_numbers(plan: Plan, design: Design) -> Iterator[Notice]:
-    arms = {each.treatment.column for each in plan.decisions if each.treatment.type == "arms"}
+    arms = plan.arm_columns
     for key, model in design.models.items():
         for factor in model.encoder.factors:
             is_bare = factor.levels is None and factor.tree.op == "column"
@@ -165,17 +172,6 @@ def _id_as_covariate(plan: Plan, design: Design) -> Iterator[Notice]:
         )
 
 
-def _range(design: Design) -> Iterator[Notice]:
-    dose, limits = design.arrays.assignment.treatment, design.arrays.dose_range
-    if limits is not None and (limits[0] < dose.min() or limits[1] > dose.max()):
-        yield Notice(
-            "dose_range_extrapolates",
-            f"The range {limits[0]:g} to {limits[1]:g} reaches past the doses observed, "
-            f"{dose.min():g} to {dose.max():g}. A recommendation out there rests on the quadratic "
-            "alone; narrow `treatment.range`.",
-        )
-
-
 def _late_censoring(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
     """Were being censored unrelated to the time, at most a tenth would be censored so late."""
     seen, times = design.arrays.seen, design.arrays.duration
@@ -195,17 +191,8 @@ def _late_censoring(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
 
 
 def _imbalance(design: Design, stage: Stage) -> Iterator[Notice]:
-    scheme, propensity = design.arrays.weight_scheme, stage.weighting.propensity
-    if scheme is None:
-        return
-    if isinstance(propensity, FittedDose):
-        capped = stage.weighting.balancing >= (scheme.ceiling() or np.inf)
-        off = int(capped.sum()) if scheme.balances() or scheme.ceiling() else len(design.table)
-    else:
-        balanced = propensity * weights_by_arm(scheme, propensity)
-        highest = balanced.max(axis=-1)
-        off = int((highest - balanced.min(axis=-1) > 1e-6 * highest).sum())
-    if off:
+    scheme, fitted = design.arrays.weight_scheme, stage.weighting
+    if scheme and (off := design.kind.unbalanced(scheme, fitted.propensity, fitted.balancing)):
         yield Notice(
             "unbalanced_weights",
             f"The weights {scheme.name!r} lack the balancing property in {counted(off, 'row')}, so "

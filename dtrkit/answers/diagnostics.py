@@ -1,7 +1,7 @@
 """Can the fit be trusted? Balance, weights, residuals and influence."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -13,6 +13,8 @@ from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats, Ints
 from dtrkit.engine.influence import Influence
+from dtrkit.engine.balance import is_binary, moments, smd
+from dtrkit.fitting.record import Fitted
 from dtrkit.errors import DataError
 from dtrkit.plugin.treatment import FittedDose
 from dtrkit.rule.estimate import Estimate
@@ -26,26 +28,26 @@ SMD = (
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics:
     """One decision's diagnostics. A dose is cut into thirds wherever a table is by arm."""
 
-    _analysis: Analysis
-    _influence: Influence
-    _estimate: Estimate
-    _smallest_level: int = 0
-    """Above 0, the id and the categories of fewer patients than this are left out."""
-
     smd_definition = SMD
+
+    def __init__(self, fitted: Fitted, index: int, smallest_level: int = 0) -> None:
+        """A `smallest_level` leaves out the id, and the categories of fewer patients than that."""
+        self._analysis, self._estimate = fitted.analysis, fitted.estimates[index]
+        self._influence = fitted.solution.parts[0].plain_fit.influences[index]
+        self._design, self._smallest_level = fitted.analysis.designs[index], smallest_level
+        self._group, self._arms = self._design.kind.strata(self._design.arrays.assignment)
 
     def characteristics(self) -> pd.DataFrame:
         """Table 1, a row for each covariate and arm. `mean` is a share where `binary` is true."""
         records = []
         for name, values in self._covariates.items():
-            counts, means, variances = self._moments(values)
-            smd, binary = _smd(means, variances), _is_binary(values)
+            counts, means, variances = moments(self._group, values)
+            gap, binary = smd(means, variances), is_binary(values)
             for arm, n, mean, variance in zip(self._arms, counts, means, variances, strict=True):
-                records.append((name, arm, int(n), mean, np.sqrt(variance), binary, smd))
+                records.append((name, arm, int(n), mean, np.sqrt(variance), binary, gap))
         return pd.DataFrame(
             records, columns=["variable", "arm", "n", "mean", "sd", "binary", "smd"]
         )
@@ -53,10 +55,12 @@ class Diagnostics:
     def balance(self) -> pd.DataFrame:
         """Each covariate's SMD before and after weighting; for a dose, its absolute correlation."""
         weights = self._influence.stage.weighting.weights[0]
-        records = [
-            (name, self._imbalance(values, np.ones(len(values))), self._imbalance(values, weights))
-            for name, values in self._covariates.items()
-        ]
+        measure = partial(self._design.kind.imbalance, self._design.arrays.assignment)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            records = [
+                (name, measure(values, np.ones(len(values))), measure(values, weights))
+                for name, values in self._covariates.items()
+            ]
         return pd.DataFrame(records, columns=["variable", "before", "after"])
 
     def weights(self) -> pd.DataFrame:
@@ -82,25 +86,13 @@ class Diagnostics:
     def rows(self) -> pd.DataFrame:
         """Each fitted row, in the data's order: every arm's propensity, its weight and its fit."""
         stage, design = self._influence.stage, self._design
-        propensity = stage.weighting.propensity
-        columns: dict[str, Any] = {
-            "arm": pd.Categorical.from_codes(self._group, pd.Index(self._arms))
-        }
-        if isinstance(propensity, FittedDose):
-            columns |= {
-                "dose": propensity.dose,
-                "density": propensity.distribution.pdf(propensity.dose)[0],
-            }
-        else:
-            columns |= {
-                f"propensity_{arm}": propensity[0, :, at] for at, arm in enumerate(design.arms)
-            }
+        columns: dict[str, Any] = {"arm": pd.Categorical.from_codes(self._group, pd.Index(self._arms))}
+        columns |= design.kind.propensity_columns(stage.weighting.propensity)
         fitted = stage.solution.theta[0, 0] @ design.arrays.design
         outcome = np.where(self._design.arrays.has_outcome, stage.outcome[0, 0], np.nan)
         columns |= {"weight": stage.weighting.weights[0], "outcome": outcome, "fitted": fitted}
         columns |= {"residual": outcome - fitted}
-        names = [self._analysis.plan.spec.data.id, self._analysis.records.time]
-        who = design.table.select(name for name in names if name and name not in columns).to_frame()
+        who = design.table.select(n for n in self._analysis.row_names if n not in columns).to_frame()
         return self._in_data_order(who.assign(**columns))
 
     def covariates(self) -> pd.DataFrame:
@@ -138,29 +130,6 @@ class Diagnostics:
         ]
         return pd.DataFrame(records, columns=["patient", "rows", "arm", "term", "change", "shift"])
 
-    @property
-    def _design(self) -> Design:
-        return self._analysis.designs[self._influence.stage.decision.index]
-
-    @cached_property
-    def _grouping(self) -> tuple[Ints, list[str]]:
-        treatment = self._design.arrays.assignment.treatment
-        if self._design.arms:
-            return treatment, list(self._design.arms)
-        inner = np.unique(np.quantile(treatment, [1 / 3, 2 / 3]))
-        group = np.unique(np.searchsorted(inner, treatment), return_inverse=True)[1]
-        step = float(np.ptp(treatment))
-        doses = (treatment[group == index] for index in range(group.max() + 1))
-        return group, [f"{number(own.min(), step)} to {number(own.max(), step)}" for own in doses]
-
-    @property
-    def _group(self) -> Ints:
-        return self._grouping[0]
-
-    @property
-    def _arms(self) -> list[str]:
-        return self._grouping[1]
-
     @cached_property
     def _covariates(self) -> dict[str, Floats]:
         design, found = self._design, dict[str, Floats]()
@@ -195,39 +164,5 @@ class Diagnostics:
                     found[f"{name} = {level}"] = own.astype(np.float64)
         return found
 
-    def _moments(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        counts = np.bincount(self._group).astype(np.float64)
-        means = np.bincount(self._group, values) / counts
-        squares = np.bincount(self._group, (values - means[self._group]) ** 2)
-        return (
-            counts,
-            means,
-            squares / (counts if _is_binary(values) else np.maximum(counts - 1, 1)),
-        )
-
-    def _imbalance(self, values: Floats, weights: Floats) -> float:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            if self._design.arms:
-                means = np.bincount(self._group, values * weights) / np.bincount(
-                    self._group, weights
-                )
-                return _smd(means, self._moments(values)[2])
-            spread = np.cov(values, self._design.arrays.assignment.treatment, aweights=weights)
-            return float(abs(spread[0, 1]) / np.sqrt(spread[0, 0] * spread[1, 1]))
-
     def _in_data_order(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.iloc[self._analysis.data_order(self._design)]
-
-
-def _is_binary(values: Floats) -> bool:
-    return bool(((values == 0) | (values == 1)).all())
-
-
-def _smd(means: Floats, variances: Floats) -> float:
-    first, second = np.array(list(combinations(range(len(means)), 2)), np.intp).reshape(-1, 2).T
-    gaps, spreads = (
-        np.abs(means[first] - means[second]),
-        np.sqrt((variances[first] + variances[second]) / 2),
-    )
-    each = np.divide(gaps, spreads, where=spreads > 0, out=np.where(gaps > 1e-12, np.inf, 0.0))
-    return float(each.mean()) if len(each) else np.nan

@@ -11,7 +11,9 @@ from dtrkit.analysis.support import empty_cells
 from dtrkit.arrays import Bools, Floats
 from dtrkit.engine import assignment, weighting
 from dtrkit.engine.basis import Aliased, orthogonalize
-from dtrkit.engine.failures import Failure
+from dtrkit.engine.failures import Failure, Unidentified
+from dtrkit.analysis.run import Analysis
+from dtrkit.errors import FitError
 from dtrkit.engine.unseen import SeenOutcomes, Unseen
 from dtrkit.plugin.treatment import Assignment, TreatmentModel
 from dtrkit.wording import counted, listed
@@ -20,7 +22,16 @@ from dtrkit.wording import counted, listed
 MOST_COLUMNS_TO_SEARCH = 150
 
 
-def explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
+def explained(analysis: Analysis, failed: Unidentified) -> FitError:
+    design = analysis.designs[failed.decision]
+    key, message = _explain(design, failed.failure)
+    # One misspelt label is an arm or a category of one row, and a likely cause.
+    slips = (each for each in analysis.notices if each.code == "similar_labels")
+    message += "".join(f" Note: {slip.message}" for slip in slips)
+    return FitError(analysis.plan.source.say((*design.plan.key, *key), message))
+
+
+def _explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
     """The key under the decision to point to, and the message."""
     if failure is Failure.LOST_ARM:
         counts = _present(design, design.arrays.has_outcome)
@@ -53,11 +64,10 @@ def explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
     arrays = design.arrays
     everyone = np.ones(len(design.table), bool)
     cause = _separation(design, "treatment", arrays.treatment_model, arrays.assignment, everyone)
-    ridge = " If an arm is merely sparse, use `propensity: {name: multinomial, ridge: 1}`."
     return ("models", "treatment"), (
         f"Separation: {cause}. Such patients have no chance of some treatment, so the data cannot "
         "compare treatments for them. Leave them out with `data.where`, merge categories, or drop "
-        f"the term if it is no confounder.{ridge if design.arms else ''}"
+        f"the term if it is no confounder.{design.kind.if_separated}"
     )
 
 
@@ -119,7 +129,7 @@ def _unidentified(design: Design, rows: Bools) -> str | None:
     if aliasing is None:
         return None
     arrays = design.arrays
-    if design.arms and (counts := _present(design, rows)).min() < len(arrays.blips[0]):
+    if (counts := _present(design, rows)).min(initial=np.inf) < len(arrays.blips[0]):
         return (
             f"Arm {design.arms[int(counts.argmin())]!r} has {counted(int(counts.min()), 'row')}, "
             f"too few for {counted(len(arrays.blips[0]), 'blip coefficient')}. Use fewer tailoring "

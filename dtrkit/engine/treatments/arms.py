@@ -1,0 +1,183 @@
+"""One of several arms."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dtrkit.arrays import KEPT_CELLS, Floats, Ints, read_only, spans
+from dtrkit.engine.assignment import probabilities
+from dtrkit.engine.balance import moments, smd
+from dtrkit.engine.estimate import Estimate, Inference
+from dtrkit.engine.treatments.base import Treatment
+from dtrkit.plugin.guard import calling, checked
+from dtrkit.plugin.treatment import Assignment, DoseModel, TreatmentModel, WeightScheme
+from dtrkit.wording import counted, listed
+
+
+class Arms(Treatment):
+    name, default_model, reads = "arms", "multinomial", "labels"
+    formulas: ClassVar = {"blip": "Blip"}
+    if_separated = " If an arm is merely sparse, use `propensity: {name: multinomial, ridge: 1}`."
+
+    def __init__(self, arms: tuple[str, ...]) -> None:
+        self.arms = self.choices = arms
+        self.blips, self.against = dict.fromkeys(arms[1:], "blip"), f"over arm {arms[0]}"
+
+    def units(self, data: Assignment) -> list[float]:
+        return [1.0] * len(self.blips)
+
+    def exposures(self, data: Assignment) -> Floats:
+        return data.indicators[1:]
+
+    def expected_exposures(self, data: Assignment, propensity: Floats) -> Floats:
+        return np.moveaxis(propensity, -1, 0)[1:]
+
+    def predict(self, model: Any, data: Assignment, parameters: Floats) -> Floats:
+        return probabilities(model, data, parameters)
+
+    def weights(self, scheme: WeightScheme, data: Assignment, propensity: Floats) -> Floats:
+        own: Floats = np.einsum("bra,ar->br", _by_arm(scheme, propensity), data.indicators)
+        return own
+
+    def unbalanced(self, scheme: WeightScheme, propensity: Floats, weights: Floats) -> int:
+        balanced = propensity * _by_arm(scheme, propensity)
+        highest = balanced.max(axis=-1)
+        return int((highest - balanced.min(axis=-1) > 1e-6 * highest).sum())
+
+    def best_gain(self, gains: Floats, sign: int) -> Floats:
+        best: Floats = sign * np.maximum((sign * gains).max(axis=0), 0)
+        return best
+
+    def choose(self, benefit: Floats, matrices: list[Floats]) -> Ints:
+        return best_arm(gains(benefit, matrices[0]))
+
+    def advice(
+        self, estimate: Estimate, matrices: list[Floats], sign: int, level: float
+    ) -> dict[str, Any]:
+        (blip,), labels = matrices, np.array(self.arms, object)
+        best, runner_up = best_two(sign * gains(estimate.value, blip))
+        columns: dict[str, Any] = {"recommended": labels[best]}
+        for index, arm in enumerate(self.arms):
+            gain = Inference(*np.zeros((4, blip.shape[1])))
+            if index:
+                gain = estimate.infer(difference(blip, len(labels), index, 0), level)
+            columns |= {f"gain_{arm}": gain.estimate, f"low_{arm}": gain.ci_low}
+            columns[f"high_{arm}"] = gain.ci_high
+        margin = estimate.infer(sign * difference(blip, len(labels), best, runner_up), level)
+        columns |= {"runner_up": labels[runner_up], "margin": margin.estimate + 0.0}
+        return columns | {"margin_low": margin.ci_low, "margin_high": margin.ci_high}
+
+    def headline(self, advice: Any) -> tuple[str, float, float, float]:
+        arm = advice["recommended"]
+        return arm, advice[f"gain_{arm}"], advice[f"low_{arm}"], advice[f"high_{arm}"]
+
+    def indistinct_share(
+        self, estimate: Estimate, matrices: list[Floats], sign: int, level: float
+    ) -> float:
+        (blip,), clear = matrices, 0
+        for span in spans(blip.shape[1], len(estimate.value), KEPT_CELLS // 4):
+            best, second = best_two(sign * gains(estimate.value, blip[:, span]))
+            margins = sign * difference(blip[:, span], len(self.arms), best, second)
+            clear += int((estimate.infer(margins, level).ci_low > 0).sum())
+        return float(1 - clear / blip.shape[1])
+
+    def chances(self, propensity: Any) -> Floats:
+        return np.asarray(propensity[0])
+
+    def strata(self, data: Assignment) -> tuple[Ints, list[str]]:
+        return data.treatment, list(self.arms)
+
+    def imbalance(self, data: Assignment, values: Floats, weights: Floats) -> float:
+        means = data.indicators @ (values * weights) / (data.indicators @ weights)
+        return smd(means, moments(data.treatment, values)[2])
+
+    def propensity_columns(self, propensity: Floats) -> dict[str, Floats]:
+        return {f"propensity_{arm}": propensity[0, :, at] for at, arm in enumerate(self.arms)}
+
+    def tests(self) -> list[tuple[str, Sequence[str], str]]:
+        return [(arm, [arm], "Any effect of arm {}") for arm in self.blips]
+
+    def describe(self, data: Assignment, is_chosen: bool) -> str:
+        counts = [counted(int(n), "row") for n in data.indicators.sum(axis=1)]
+        counts[0] += ", the reference" + " by default, as first in natural order" * (not is_chosen)
+        return listed((f"{arm} ({n})" for arm, n in zip(self.arms, counts, strict=True)), 50)
+
+    def require_arms(self, otherwise: str) -> tuple[str, ...]:
+        return self.arms
+
+    @classmethod
+    def faults(
+        cls, keys: set[str], model: TreatmentModel | None, scheme: WeightScheme | None
+    ) -> Iterator[tuple[str, str]]:
+        if "blip_quadratic" in keys:
+            cure = "Remove it, or give the treatment `type: dose`."
+            yield "models.blip_quadratic", f"This is for a dose. {cure}"
+        if isinstance(model, DoseModel):
+            yield "propensity", f"{model.name!r} is not a model for arms: use `multinomial`."
+
+
+def _by_arm(scheme: WeightScheme, propensity: Floats) -> Floats:
+    with calling(scheme):
+        returned = scheme.weights(read_only(propensity))
+    return checked(scheme, "weights", returned, propensity.shape, "non-negative")
+
+
+def with_reference(gains: Floats) -> Floats:
+    """Put the reference arm's gain, 0, before the others: (arms - 1, ...) in, (arms, ...) out."""
+    return np.concatenate([np.zeros((1, *gains.shape[1:])), gains])
+
+
+def best_arm(benefits: Floats) -> Ints:
+    """The arm with the largest benefit; (arms, ...) in. The earlier arm wins a tie."""
+    best, highest = np.zeros(benefits.shape[1:], np.intp), benefits[0]
+    for arm in range(1, len(benefits)):
+        best = np.where(benefits[arm] > highest, arm, best)
+        highest = np.maximum(highest, benefits[arm])
+    return best
+
+
+def best_two(benefits: Floats) -> tuple[Ints, Ints]:
+    """The best arm and the runner-up; (arms, rows) in."""
+    best = best_arm(benefits)
+    return best, best_arm(np.where(np.arange(len(benefits))[:, None] == best, -np.inf, benefits))
+
+
+def gains(value: Floats, blip: Floats) -> Floats:
+    """(arms, rows): each arm's gain over the reference; `blip` is (columns, rows)."""
+    return with_reference(value.reshape(-1, len(blip)) @ blip)
+
+
+def difference(blip: Floats, arms: int, first: Ints | int, second: Ints | int) -> Floats:
+    """(rows, coefficients): the contrast that is each row's gain from `first` over `second`."""
+    others = np.arange(1, arms)
+    signs = (np.reshape(first, (-1, 1)) == others) * 1.0 - (np.reshape(second, (-1, 1)) == others)
+    return np.asarray(signs[:, :, None] * blip.T[:, None]).reshape(-1, (arms - 1) * len(blip))
+
+
+def switches(start: Floats, end: Floats) -> tuple[Ints, Floats, Ints, Ints]:
+    """Where the best arm changes as benefits (arms, rows) go in a line from `start` to `end`.
+
+    Returns each change's row, its place from 0 to 1, and the arms before and after. The best
+    benefit is convex along the line, so each change is to a steeper arm: there are few.
+    """
+    slope, everyone = end - start, np.arange(start.shape[1])
+    # Of the arms that tie at the start, the steepest is the best just after it.
+    current = best_arm(np.where(start == start.max(axis=0), slope, -np.inf))
+    found = []
+    for _ in range(len(start) - 1):
+        faster = slope - slope[current, everyone]
+        crossing = np.divide(
+            start[current, everyone] - start,
+            faster,
+            where=faster > 0,
+            out=np.full(start.shape, np.inf),
+        )
+        place = crossing.min(axis=0)
+        following = best_arm(np.where(crossing == place, slope, -np.inf))
+        rows = np.flatnonzero(place < 1)
+        found.append((rows, place[rows], current[rows], following[rows]))
+        current[rows] = following[rows]
+    rows, places, before, after = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    order = np.argsort(rows, kind="stable")
+    return rows[order], places[order], before[order], after[order]

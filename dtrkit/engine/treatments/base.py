@@ -1,0 +1,117 @@
+"""What a kind of treatment must answer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+from dtrkit.arrays import Floats, Ints
+from dtrkit.engine.estimate import Estimate
+from dtrkit.errors import Notice
+from dtrkit.plugin.treatment import Assignment, FittedDose, TreatmentModel, WeightScheme
+
+Propensity = Floats | FittedDose
+"""(batch, rows, arms), or the dose's distribution."""
+
+
+class Treatment(ABC):
+    """`gains` are x ψ for each blip, (blips, ...); `matrices` are the columns of each formula."""
+
+    name: ClassVar[str]
+    default_model: ClassVar[str]
+    reads: ClassVar[str]
+    """How its column is read: as `labels` or `numbers`."""
+    formulas: ClassVar[dict[str, str]]
+    """What each of its keys under `models` is called."""
+    phrases: ClassVar[dict[str, str]] = {"blip": "{}"}
+    if_separated: ClassVar[str] = ""
+    arms: tuple[str, ...] = ()
+    """The reference first; none for a dose."""
+    limits: tuple[float, float] | None = None
+    blips: dict[str, str]
+    """The key of each ψ's formula, by its label."""
+    choices: tuple[str, ...]
+    """The kinds of recommendation."""
+    against: str
+    """What the blip is a change from."""
+
+    @abstractmethod
+    def units(self, data: Assignment) -> list[float]:
+        """What each exposure is divided by, to be of a size near 1."""
+
+    @abstractmethod
+    def exposures(self, data: Assignment) -> Floats:
+        """(blips, rows): what multiplies each blip, in those units."""
+
+    @abstractmethod
+    def expected_exposures(self, data: Assignment, propensity: Any) -> Floats:
+        """(blips, batch, rows)."""
+
+    @abstractmethod
+    def predict(self, model: Any, data: Assignment, parameters: Floats) -> Propensity: ...
+
+    @abstractmethod
+    def weights(self, scheme: WeightScheme, data: Assignment, propensity: Any) -> Floats:
+        """(batch, rows): w at the treatment received."""
+
+    @abstractmethod
+    def unbalanced(self, scheme: WeightScheme, propensity: Any, weights: Floats) -> int:
+        """How many rows' weights lack the balancing property."""
+
+    @abstractmethod
+    def best_gain(self, gains: Floats, sign: int) -> Floats: ...
+
+    @abstractmethod
+    def choose(self, benefit: Floats, matrices: list[Floats]) -> Ints:
+        """Each row's place among `choices`, under coefficients of which more is better."""
+
+    @abstractmethod
+    def advice(
+        self, estimate: Estimate, matrices: list[Floats], sign: int, level: float
+    ) -> dict[str, Any]:
+        """The columns of a recommendation."""
+
+    @abstractmethod
+    def headline(self, advice: Any) -> tuple[str, float, float, float]:
+        """One row of those: the recommendation in words, and its gain with its interval."""
+
+    @abstractmethod
+    def strata(self, data: Assignment) -> tuple[Ints, list[str]]:
+        """The groups of a table by treatment received."""
+
+    @abstractmethod
+    def imbalance(self, data: Assignment, values: Floats, weights: Floats) -> float: ...
+
+    @abstractmethod
+    def propensity_columns(self, propensity: Any) -> dict[str, Floats]: ...
+
+    @abstractmethod
+    def tests(self) -> list[tuple[str, Sequence[str], str]]:
+        """The tests of any effect: each one's name, the blips that it takes, and its question."""
+
+    @abstractmethod
+    def describe(self, data: Assignment, is_chosen: bool) -> str:
+        """`is_chosen` says whether the spec named the reference."""
+
+    @abstractmethod
+    def require_arms(self, otherwise: str) -> tuple[str, ...]:
+        """The arms, or else an error that says `otherwise`."""
+
+    @classmethod
+    @abstractmethod
+    def faults(
+        cls, keys: set[str], model: TreatmentModel | None, scheme: WeightScheme | None
+    ) -> Iterator[tuple[str, str]]:
+        """What does not suit it, by key, among these formulas and plugins."""
+
+    def indistinct_share(
+        self, estimate: Estimate, matrices: list[Floats], sign: int, level: float
+    ) -> float | None:
+        """The share of rows whose best choice is not clearly ahead, if choices can tie."""
+        return None
+
+    def chances(self, propensity: Any) -> Floats | None:
+        """(rows, arms) for the first replicate, if choices have a chance."""
+        return None
+
+    def notices(self, data: Assignment) -> Iterator[Notice]:
+        return iter(())

@@ -1,0 +1,1 @@
+"""From an `Analysis` to `record.Fitted`, the one record that every answer is read from."""

@@ -1,0 +1,101 @@
+"""The record of a finished fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from dtrkit.analysis.run import Analysis
+from dtrkit.engine.estimate import Estimate
+from dtrkit.errors import Notice
+from dtrkit.fitting.joint_tests import JointTests
+from dtrkit.fitting.lag import LagTest, lag_test
+from dtrkit.fitting.rule_making import make_rule, rule_notices
+from dtrkit.fitting.solving import Solution, solve
+from dtrkit.plugin.guard import calling
+from dtrkit.rule.saved import SavedRule
+from dtrkit.spec.models import Spec
+from dtrkit.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """Everything that is shown or stored is read from here, and worked out when first asked for.
+
+    The blip is that of `analysis.designs`, however it was chosen, and an estimate need have no
+    covariance. The solution may pool several data sets, of which `analysis` is the first.
+    """
+
+    solution: Solution
+
+    @classmethod
+    def of(cls, analyses: list[Analysis], workers: Workers) -> Self:
+        return cls(solve(analyses, workers, swept=analyses[0].is_linear))
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.solution.parts[0].analysis
+
+    @property
+    def spec(self) -> Spec:
+        return self.analysis.plan.spec
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """Every decision's blip coefficients, at the headline preference."""
+        return self.solution.estimate()
+
+    @cached_property
+    def estimates(self) -> list[Estimate]:
+        """The same, a decision at a time."""
+        return [self.estimate.take(span) for span in self.analysis.spans]
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        of_rule = rule_notices(self.analysis, self.solution.parts[0].fit.stages, self.estimates)
+        return tuple(dict.fromkeys([*self.solution.notices(), *of_rule]))
+
+    @cached_property
+    def tests(self) -> JointTests:
+        return JointTests(self.solution, self.estimate)
+
+    @cached_property
+    def lag_test(self) -> LagTest:
+        return lag_test(self.solution)
+
+    @cached_property
+    def rule(self) -> SavedRule:
+        return make_rule(self.analysis, self.knots)
+
+    @cached_property
+    def knots(self) -> dict[float, Estimate]:
+        """The estimate at each preference that was fitted."""
+        analysis = self.analysis
+        if analysis.preference is None:
+            return {0.0: self.estimate}
+        if analysis.is_linear:
+            return {end: self.solution.estimate(end) for end in (0.0, 1.0)}
+        preference = analysis.preference[1]
+        return {
+            point: self.estimate
+            if point == preference.headline
+            else self.solution.again(lambda each: each.at(point)).estimate()  # noqa: B023
+            for point in preference.points()
+        }
+
+    def estimate_at(self, preference: float) -> Estimate:
+        if self.analysis.is_linear:
+            return self.knots[0].blend(self.knots[1], preference)
+        return self.knots[preference]
+
+    def correlation(self, index: int) -> dict[str, float]:
+        stage = self.solution.parts[0].fit.stages[index]
+        parameters, clusters = stage.system.correlation, stage.decision.seen_clusters
+        with calling(plugin := stage.decision.correlation):
+            return dict(plugin.describe(parameters, clusters.schedule if len(parameters) else parameters))
+
+    @cached_property
+    def nonregularity(self) -> list[float | None]:
+        """For each decision, the share of rows whose best arm is not distinct."""
+        sign, level = self.analysis.sign, self.spec.level
+        pairs = zip(self.analysis.designs, self.estimates, strict=True)
+        return [each.kind.indistinct_share(own, each.matrices, sign, level) for each, own in pairs]

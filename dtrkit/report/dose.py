@@ -1,0 +1,141 @@
+"""What the report says and draws for a dose, where that differs from arms."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from dtrkit.arrays import Floats
+from dtrkit.engine.treatments.dose import Dose, gain_contrast, slopes
+from dtrkit.report.charts import canvas, effects, preference, trust
+from dtrkit.report.colours import FAINT, INK, MUTED, OKABE_ITO, ramp
+from dtrkit.report.findings import Finding, at_preference, percent, recommends
+from dtrkit.report.view import SMALLEST_GROUP, View
+from dtrkit.wording import number
+
+
+class DoseView(View):
+    part, strata, spread = "Part", "thirds of the dose received", "correlation with the dose"
+    base, imbalance = "the lowest dose", "Absolute correlation with the dose"
+    no_value = "The value of a rule can be estimated for arms, but not for a dose."
+
+    @property
+    def dose_range(self) -> tuple[float, float]:
+        return cast(Dose, self.design.kind).limits
+
+    @property
+    def options(self) -> str:
+        return "a dose to be chosen from {:g} to {:g}".format(*self.dose_range)
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        return ramp(list(self.weights["arm"])) | ramp(Dose.choices)
+
+    def stratum(self, label: str) -> str:
+        return f"dose {label}"
+
+    def worded(self, phrase: str) -> str:
+        return phrase.replace("probability of treatment", "density")
+
+    def best_doses(self, blips: list[Floats]) -> Floats:
+        return Dose(self.dose_range).best(self.sign * slopes(self.estimate.value, blips))
+
+
+@recommends.register
+def _recommends(view: DoseView) -> Iterator[Finding]:
+    first, median, third = np.percentile(view.best_doses(view.design.matrices), [25, 50, 75])
+    (low, high), ends = view.dose_range, view.recommended["share"].tolist()
+    answer = (
+        f"The median best dose is {number(median)}; for the middle half of {view.unit}s it is "
+        f"{number(first)} to {number(third)}."
+    )
+    detail = (
+        f"It is the lowest allowed ({low:.4g}) for {percent(ends[0])}, and the highest "
+        f"({high:.4g}) for {percent(ends[-1])}."
+    )
+    if at_ends := ends[1] < 0.5:
+        detail += " For most, then, the model finds no peak within the range."
+    detail += at_preference(view)
+    yield Finding("What does the rule recommend?", answer, detail, "doubt" if at_ends else "plain")
+
+
+@effects.forest_rows.register
+def _forest_rows(view: DoseView) -> tuple[Any, list[str], list[str], str]:
+    table = view.coefficients
+    return table["arm"] + ": " + table["term"], [""], [INK], "per unit of dose, or of its square"
+
+
+@trust.propensities.register
+def _densities(view: DoseView) -> Figure:
+    return trust.spread(view, "density", "Fitted density of the dose received")
+
+
+@preference.curves.register
+def _best_dose_curve(view: DoseView, axes: Axes, table: pd.DataFrame) -> dict[str, Line2D]:
+    values, colour = table[view.sweep.name], OKABE_ITO[0]
+    axes.fill_between(values, table["dose_low"], table["dose_high"], color=colour, alpha=0.18, lw=0)
+    axes.set_ylabel(canvas.wrapped(view.treatment))
+    return {"Best dose": axes.plot(values, table["recommended"].astype(float), color=colour)[0]}
+
+
+@effects.dose_response.register
+def _dose_response(view: DoseView) -> Figure:
+    (low, high), level = view.dose_range, view.fitted.spec.level
+    profiles = {name: each.matrices for name, each in view.encoded_profiles.items() if each.usable}
+    patterns, doses = profiles or _typical_patterns(view), np.linspace(low, high, 61)
+    figure, axes = canvas.panels(
+        list(patterns), 2.6, f"With {view.level} intervals ({view.better})", 3
+    )
+    for each, blips in zip(axes, patterns.values(), strict=False):
+        best = view.best_doses(blips)
+        curve, peak = (
+            view.estimate.infer(gain_contrast(blips, at, low), level) for at in (doses, best)
+        )
+        each.axhline(view.scale.shown(0), color=FAINT, linewidth=1.2, zorder=0)
+        band = view.scale.shown(curve.ci_low), view.scale.shown(curve.ci_high)
+        each.fill_between(doses, *band, color=OKABE_ITO[0], alpha=0.18, linewidth=0)
+        each.plot(doses, view.scale.shown(curve.estimate), color=OKABE_ITO[0])
+        each.plot(best, view.scale.shown(peak.estimate), "o", color=INK)
+        each.set_xlabel(f"{canvas.wrapped(view.treatment)}: best at {number(best[0], high - low)}")
+        each.sharey(axes[0])
+        if canvas.starts_row(each):
+            each.set_ylabel(f"{view.scale.effect.removesuffix(' in the outcome')} from dose {low:.4g}")
+    axes[0].autoscale(axis="y")
+    return figure
+
+
+def _typical_patterns(view: DoseView) -> dict[str, list[Floats]]:
+    """The average design row of each third, whose curve is that third's average curve."""
+    linear, quadratic = view.sign * slopes(view.estimate.value, view.design.matrices)
+    slope = linear + quadratic * sum(view.dose_range)
+    low, high = np.quantile(slope, [1 / 3, 2 / 3])
+    third = np.where(slope == slope.min(), 0, np.where(slope >= high, 2, slope > low))
+    names = ("Gain least from more", "In between", "Gain most from more")
+    patient = view.design.arrays.clusters.patient
+    groups = {
+        name: third == index
+        for index, name in enumerate(names)
+        if len(np.unique(patient[third == index])) >= SMALLEST_GROUP
+    }
+    groups = groups if len(groups) > 1 else {"All patients": third >= 0}
+    return {
+        name: [blip[:, rows].mean(axis=1, keepdims=True) for blip in view.design.matrices]
+        for name, rows in groups.items()
+    }
+
+
+@effects.recommendations.register
+def _recommended_doses(view: DoseView) -> Figure:
+    figure, axes = canvas.single(1.4)
+    received = view.design.arrays.assignment.treatment
+    groups = {"Received": received, "Recommended": view.best_doses(view.design.matrices)}
+    canvas.boxes(axes, groups, {"Received": MUTED, "Recommended": OKABE_ITO[0]})
+    axes.set_xlabel(view.treatment)
+    return figure
+
+

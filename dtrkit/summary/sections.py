@@ -1,0 +1,168 @@
+"""The printed summary."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtrkit.analysis.design import Design
+from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
+from dtrkit.errors import FitError
+from dtrkit.answers.coefficients import tidy
+from dtrkit.answers.profiles import recommend_profiles
+from dtrkit.answers.recommendations import recommended
+from dtrkit.answers.sweep import Sweep
+from dtrkit.fitting.record import Fitted
+from dtrkit.results.layout import Block, Facts, Grid, Heading, Summary
+from dtrkit.results.overview import decision_lines, study_lines
+from dtrkit.rule.estimate import WaldTest
+from dtrkit.wording import interval, listed, number, p_value
+
+Blocks = Iterator[Block]
+MOST_PREFERENCES = 11
+IRREGULAR = 0.25
+
+
+def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
+    analysis, spec = fitted.analysis, fitted.spec
+    blocks: list[Block] = [Heading(spec.title)] if spec.title else []
+    study, several = list(study_lines(analysis)), len(analysis.designs) > 1
+    variance = [("Variance", variance_words(fitted))]
+    if several:
+        blocks.append(Facts(study + variance))
+    for design in analysis.designs:
+        own = [*decision_lines(design), ("Correlation", _correlation(fitted, design))]
+        blocks += (
+            [Heading(f"Decision {design.number}"), Facts(own)]
+            if several
+            else [Facts(study + own + variance)]
+        )
+        blocks += [
+            *_blip(fitted, design),
+            *_tests(fitted, design),
+            *_recommended(fitted, design),
+        ]
+    blocks += [*_sweep(fitted), *_profiles(fitted), *_lag_test(fitted)]
+    if fitted.warnings and with_warnings:
+        blocks += [Heading("Warnings"), *map(str, fitted.warnings)]
+    elif fitted.warnings:
+        codes = listed(dict.fromkeys(notice.code for notice in fitted.warnings), 50)
+        blocks.append(f"Warnings, given in full on standard error: {codes}.")
+    return Summary.of(blocks)
+
+
+def variance_words(fitted: Fitted) -> str:
+    plugin, variance = fitted.analysis.plan.toolkit.variance, fitted.solution.variance
+    intervals = f"{variance.interval} intervals"
+    if variance.df is not None and variance.interval == "normal":
+        intervals = f"t intervals on {variance.df:,g} degrees of freedom"
+    if not variance.details and variance.seed is None:
+        return f"{plugin}; {intervals}"
+    details = [f"{key}: {value}" for key, value in variance.details.items()]
+    details += [] if variance.seed is None else [f"seed: {variance.seed}"]
+    return f"{plugin.name} ({', '.join(details)}); {intervals}"
+
+
+def _correlation(fitted: Fitted, design: Design) -> str:
+    plugin = design.arrays.correlation
+    if not (parameters := fitted.correlation(design.number - 1)):
+        return plugin.name
+    shown = listed(f"{name} = {value:.4g}" for name, value in parameters.items())
+    return f"{plugin.name}, {'estimated' if plugin.is_estimated() else 'given'}: {shown}"
+
+
+def _own(table: pd.DataFrame, design: Design) -> list[Any]:
+    return table[table["decision"] == design.number].to_dict("records")
+
+
+def _blip(fitted: Fitted, design: Design) -> Blocks:
+    yield Heading(f"Blip: the change in the outcome {design.kind.against}")
+    rows, last, level = [], None, f"{100 * fitted.spec.level:g}% CI"
+    for row in _own(tidy(fitted), design):
+        se, p = row["se"], p_value(row["p_value"], "", row.get("p_is_bound", False))
+        cells = [row["arm"] if row["arm"] != last else "", row["term"], number(row["estimate"], se)]
+        cells += [number(se), interval(row["ci_low"], row["ci_high"], se), p]
+        for name in design.arrays.scale.ratios:
+            cells += [number(row[name], se), interval(row[f"{name}_low"], row[f"{name}_high"], se)]
+        rows.append(cells)
+        last = row["arm"]
+    ratios = [cell for name in design.arrays.scale.ratios for cell in (name.replace("_", " "), level)]
+    yield Grid(["arm", "term", "estimate", "SE", level, "p", *ratios], rows, 2)
+
+
+def _tests(fitted: Fitted, design: Design) -> Blocks:
+    adjusted = fitted.tests.table["p_adjusted"]
+    rows = [
+        [question.format(name), str(test), p_value(test.pvalue, ""), p_value(holm, "")]
+        for (at, _, name, question, test), holm in zip(fitted.tests.named, adjusted, strict=True)
+        if at == design.number
+    ]
+    width = 4 if adjusted.count() > 1 else 3
+    yield Grid(["joint test", "statistic", "p", "adjusted p"][:width], [r[:width] for r in rows])
+    if any(row["df_denom"] < FEW_DEGREES for row in _own(fitted.tests.table, design)):
+        yield WEAK_TESTS
+
+
+def _recommended(fitted: Fitted, design: Design) -> Blocks:
+    total = len(design.table)
+    rows = [
+        [r["arm"], f"{r['n']:,}", f"{r['n'] / total:.1%}"]
+        for r in _own(recommended(fitted), design)
+    ]
+    yield Grid(["recommended", "rows", "share"], rows)
+    if len(fitted.analysis.designs) > 1 and (share := fitted.nonregularity[design.number - 1]) is not None:
+        words = f"Non-regularity: the best arm is not distinct for {share:.0%} of the rows."
+        if design.number > 1 and share > IRREGULAR and "m" not in fitted.solution.variance.details:
+            words += " `variance: {name: bootstrap, m: adaptive}` allows for that."
+        yield words
+
+
+def _sweep(fitted: Fitted) -> Blocks:
+    if fitted.analysis.preference is None or len((sweep := Sweep(fitted)).values) < 2:
+        return
+    picks = np.linspace(0, len(sweep.values) - 1, MOST_PREFERENCES).round().astype(int)
+    values = sorted({sweep.headline, *(sweep.values[pick] for pick in picks)})
+    table = sweep.recommended(values)
+    for design in fitted.analysis.designs:
+        which = f" at decision {design.number}" if len(fitted.analysis.designs) > 1 else ""
+        yield Heading(f"Rows recommended each arm{which}, by {sweep.name}")
+        by_arm = table[table["decision"] == design.number].groupby("arm", sort=False)["n"]
+        rows = [[str(arm), *(f"{n:,}" for n in counts)] for arm, counts in by_arm]
+        yield Grid([sweep.name, *(f"{value:.3g}" for value in values)], rows)
+
+
+def _profiles(fitted: Fitted) -> Blocks:
+    if not fitted.spec.profiles:
+        return
+    yield Heading("Profiles")
+    designs, name = fitted.analysis.designs, fitted.analysis.preference and fitted.analysis.preference[0]
+    table, rows = recommend_profiles(fitted), []
+    records: list[Any] = table.to_dict("records")
+    for row in records:
+        arm, (gain, low, high) = "none", [np.nan] * 3
+        if not pd.isna(row["recommended"]):
+            arm, gain, low, high = designs[row["decision"] - 1].kind.headline(row)
+        cells = [row["profile"], *([str(row["decision"])] if len(designs) > 1 else []), arm]
+        cells += [number(gain, high - low), interval(low, high, high - low)]
+        if f"{name}_from" in row:
+            cells.append(f"{row[f'{name}_from']:.3f} to {row[f'{name}_to']:.3f}")
+        rows.append(cells)
+    header = ["profile", *(["decision"] if len(designs) > 1 else []), "recommended", "gain"]
+    holds = [f"holds for {name}"] if f"{name}_from" in table else []
+    yield Grid([*header, f"{100 * fitted.spec.level:g}% CI", *holds], rows)
+    for row in records:
+        bound = ["that arm's cost cannot be repaid at this preference"] * (
+            row.get("beyond_bound") is True
+        )
+        if notes := "; ".join(filter(None, [*bound, row["note"]])):
+            yield f"{row['profile']}: {notes}."
+
+
+def _lag_test(fitted: Fitted) -> Blocks:
+    if fitted.spec.lag_test is not None:
+        yield Heading("The myopic assumption")
+        try:
+            yield str(fitted.lag_test)
+        except FitError as error:
+            yield str(error)
