@@ -50,10 +50,22 @@ def _misuses(
                 f"This model explains {quoted(sorted(explained))}, not {formula.left.text}. "
                 "Leave out what stands before the ~."
             )
+        elif model not in ("treatment", "censoring") and _is_ignored(formula.left, plan):
+            yield (
+                f"What stands before the ~ is not computed. Write `outcome: {formula.left.text}` "
+                "if that is meant, and leave it out here."
+            )
     if any(factor.uses("is_missing") for factor in formula.factors):
         yield "Incomplete rows are dropped before a formula sees them. Use is_missing in `derive`."
     if model in ("blip", "treatment", "censoring") and not formula.terms:
         yield "The formula has no terms. Write 1 for an intercept alone."
+
+
+def _is_ignored(left: Expression, plan: Plan) -> bool:
+    """Whether it transforms the outcome, as log(y) does, in a way that `outcome` does not."""
+    inner = left.arguments[0] if left.op == "I" else left
+    given = {each.text for each in plan.outcome.values()}
+    return bool(given) and inner.op != "column" and not given & {left.text, inner.text}
 
 
 def _foresight(used: set[str], unknown: Mapping[str, str], outcome: set[str]) -> Iterator[str]:

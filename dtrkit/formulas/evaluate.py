@@ -87,7 +87,7 @@ class Evaluator:
             return self.table.missing(arguments[0].value).astype(np.float64)
         if op == "ifelse":
             return self._choose(*arguments)
-        if op in ("==", "!=") and self._compares_text(*arguments):
+        if op in ("==", "!=") and self.compares_text(*arguments):
             same = self._same_text(*arguments)
             return same if op == "==" else 1 - same
         if op == "text":
@@ -112,6 +112,8 @@ class Evaluator:
             return (values[0] - learnt["center"][0]) / learnt["scale"][0]
         if op == "I":
             return values[0]
+        if op == "%in%":
+            return np.where(np.isnan(values[0]), dict(node.options)["missing"], values[0])
         operation = _ARITHMETIC.get(op) or _COMPARISONS.get(op) or FUNCTIONS[op].compute
         if operation is None:
             raise SpecError(f"{node.text} must stand alone as a term, not inside an expression.")
@@ -137,7 +139,7 @@ class Evaluator:
                 chosen[rows] = self._numbers(branch)[rows]
         return chosen
 
-    def _compares_text(self, left: Expression, right: Expression) -> bool:
+    def compares_text(self, left: Expression, right: Expression) -> bool:
         computed = [side for side in (left, right) if side.op != "column"]
         return any(map(self.is_categorical, computed or (left, right)))
 

@@ -87,6 +87,9 @@ ADVICE = {
     "mean": "To take the mean away, use center(x) in a formula.",
     "offset": "Subtract it in the outcome: `outcome: y - x`.",
 }
+OPTION_ADVICE = dict.fromkeys(
+    CATEGORIES, " Categories are compared with one of them, which you choose as in C(x, ref='A')."
+)
 
 # What each option takes, in words and as a test.
 _Test = Callable[[Any], bool]

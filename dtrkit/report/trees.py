@@ -17,8 +17,21 @@ Tree = dict[str, Any]
 
 OPERATIONS = {
     *("+", "-", "*", "/", "**", "%", "//", "negative", "==", "!=", "<", "<=", ">", ">=", "not"),
-    *("and", "or", "ifelse", "I", "as.numeric", "abs", "ceiling", "floor", "round", "sign"),
-    *("sqrt", "exp", "expm1", "log", "log10", "log1p", "log2", "sin", "cos", "pmin", "pmax"),
+    *("and", "or", "%in%", "ifelse", "I", "as.numeric", "abs", "ceiling", "floor", "round"),
+    *(
+        "sign",
+        "sqrt",
+        "exp",
+        "expm1",
+        "log",
+        "log10",
+        "log1p",
+        "log2",
+        "sin",
+        "cos",
+        "pmin",
+        "pmax",
+    ),
 }
 """What `encode.js` computes from numbers."""
 
@@ -56,7 +69,7 @@ class Translator:
             return {"op": op, "name": node.value}
         if op == "is_missing":
             return {"op": op, "name": parts[0].value}
-        if op in ("==", "!=") and self.evaluator._compares_text(*parts):
+        if op in ("==", "!=") and self.evaluator.compares_text(*parts):
             same = {"op": "same", "of": [self.label(part, state) for part in parts]}
             return same if op == "==" else {"op": "not", "of": [same]}
         if op not in OPERATIONS | SCALINGS:

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from dtrkit.arrays import Floats
 from dtrkit.errors import SpecError
 from dtrkit.formulas.encoder import INTERCEPT, Encoder, Factor, lay_out
-from dtrkit.formulas.expression import parse_expression
+from dtrkit.formulas.expression import parse_expression, refuse_comparing_na
 from dtrkit.formulas.formula import parse_formula
 from dtrkit.formulas.functions import BASES, CATEGORIES, SCALINGS
 from dtrkit.labels import natural_order
@@ -68,7 +68,8 @@ def published_rule(source: str | PathLike[str] | Mapping[str, Any]) -> Rule:
     derive = []
     for name, text in table.derive.items():
         with problems.at("derive", name):
-            derive.append((name, parse_expression(text).text))
+            refuse_comparing_na(expression := parse_expression(text))
+            derive.append((name, expression.text))
     for arm, terms in table.coefficients.items():
         if terms.keys() != set(encoder.names):
             message = f"Give one coefficient for each of {quoted(encoder.names, 50)}."
@@ -110,11 +111,13 @@ def published_rule(source: str | PathLike[str] | Mapping[str, Any]) -> Rule:
 def _encoder(table: Published) -> Encoder:
     formula, factors = parse_formula(table.blip), []
     for factor in formula.factors:
+        refuse_comparing_na(factor)
         if factor.uses(*SCALINGS, *BASES):
             raise SpecError(f"{factor.text} depends on the fitted data. Write it out with I().")
         bare = factor.arguments[0] if factor.op in CATEGORIES else factor
         levels = table.levels.get(bare.value) if bare.op == "column" else None
-        if factor.op in CATEGORIES and (levels is None or any(dict(factor.options).values())):
+        ordered = any(value is not None for _, value in factor.options)
+        if factor.op in CATEGORIES and (levels is None or ordered):
             raise SpecError(f"List the categories of {bare.text} under `levels`, and only there.")
         factors.append(Factor(expression=factor.text, levels=levels))
     return lay_out(formula, tuple(factors), [1] * len(factors))

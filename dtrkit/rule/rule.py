@@ -21,7 +21,7 @@ from dtrkit.rule import arms
 from dtrkit.rule.advice import Adviser
 from dtrkit.rule.lookup import arm_index, decision_index
 from dtrkit.rule.patients import Patients, encode_patients
-from dtrkit.rule.saved import FORMAT, SavedRule
+from dtrkit.rule.saved import FORMAT, SavedRule, migrated
 from dtrkit.spec.files import FileOptions
 from dtrkit.spec.problems import dotted, parse
 from dtrkit.spec.stored import read_stored
@@ -210,7 +210,7 @@ def load_rule(path: str | PathLike[str]) -> Rule:
     if "decisions" not in content or "blip" in content:
         raise SpecError(f"{name} is not a rule. Give the rule.json that `dtrkit fit --out` wrote.")
     try:
-        return Rule(SavedRule.model_validate(content))
+        return Rule(SavedRule.model_validate(migrated(content)))
     except ValidationError as error:
         first = error.errors()[0]
         raise SpecError(

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import cycle
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -14,7 +14,7 @@ from dtrkit.plugin.variance import Interval
 from dtrkit.rule.estimate import Estimate
 from dtrkit.spec.files import DateOrder
 
-FORMAT = 1
+FORMAT = 2
 Matrix = list[list[float]]
 
 
@@ -130,7 +130,7 @@ class Reading(_Part):
 
 
 class SavedRule(_Part):
-    format: Literal[1] = 1
+    format: Literal[2] = 2
     title: str | None = None
     outcome: str
     goal: Literal["maximize", "minimize"]
@@ -157,3 +157,11 @@ class SavedRule(_Part):
         if self.preference and self.preference.linear and self.preference.values != (0, 1):
             raise ValueError("a linear preference has the values 0 and 1")
         return self
+
+
+def migrated(content: dict[str, Any]) -> dict[str, Any]:
+    """The JSON of a rule of any released format, in the present one."""
+    if content.get("format", 1) == 1:
+        # Format 1 wrote R's %%, %/% and %in% as %, // and `in`, which mean what they meant then.
+        content = content | {"format": 2}
+    return content

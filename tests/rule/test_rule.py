@@ -132,7 +132,7 @@ def test_each_decision_has_its_own_advice():
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (lambda rule: rule.update(format=2), "Upgrade"),
+        (lambda rule: rule.update(format=3), "Upgrade"),
         (lambda rule: rule["decisions"][0]["estimates"][0]["value"].pop(), "damaged"),
         (
             lambda rule: rule["decisions"][0]["blips"][0]["columns"][1].update(parts=[[9, 0]]),

@@ -87,6 +87,10 @@ function numberOf(node, cells) {
       const test = part(node.of[0]);
       return Number.isNaN(test) ? NaN : part(node.of[test ? 1 : 2]);
     }
+    case "%in%": {
+      const found = part(node.of[0]);
+      return Number.isNaN(found) ? Number(node.missing) : found;
+    }
     case "and":
     case "or": {
       // One known operand can settle it: false and missing is false.
