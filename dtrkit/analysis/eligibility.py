@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dtrkit.analysis.codes import refuse_wrong_codes
 from dtrkit.analysis.plan import DecisionPlan, Plan
 from dtrkit.analysis.records import condition
 from dtrkit.arrays import Bools
@@ -12,6 +13,7 @@ from dtrkit.data.table import Table
 from dtrkit.errors import DataError, Notice
 from dtrkit.formulas.derived import ancestry
 from dtrkit.formulas.evaluate import Evaluator
+from dtrkit.formulas.gaps import gaps
 from dtrkit.wording import counted
 
 
@@ -27,8 +29,10 @@ class Eligibility:
 
 def eligibility(plan: Plan, table: Table) -> Eligibility:
     lacking = np.zeros(len(table), bool)
-    for name in plan.outcome_columns:
-        lacking |= table.missing(name)
+    with plan.spec._source.at("outcome"):
+        for expression in plan.outcome.values():
+            for rows in gaps(expression, table, np.ones(len(table), bool)).values():
+                lacking |= rows
     is_survival = plan.toolkit.outcome.is_survival_time
     weighted = not is_survival and any("censoring" in each.formulas for each in plan.decisions)
     found = Eligibility([], [], lacking & weighted, [])
@@ -37,6 +41,7 @@ def eligibility(plan: Plan, table: Table) -> Eligibility:
         truth = np.ones(len(table))
         with plan.spec._source.at(*decision.key, "eligible"):
             if decision.eligible is not None:
+                refuse_wrong_codes(decision.eligible, "truth", table, plan.derived)
                 truth = condition(decision.eligible, table)
             if index:
                 untreated = table.missing(decision.treatment.column)

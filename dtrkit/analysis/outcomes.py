@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dtrkit.analysis.codes import refuse_wrong_codes
 from dtrkit.analysis.plan import Plan
 from dtrkit.arrays import Bools, Floats, read_only
 from dtrkit.data.table import Table
@@ -35,6 +36,8 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
     with plan.spec._source.at("outcome"):
         if not len(present):
             raise DataError("The outcome is missing in every row. Check its columns.")
+        for expression in plan.outcome.values():
+            refuse_wrong_codes(expression, "whole", present, plan.derived)
         inputs = {name: finite_numbers(each, present) for name, each in plan.outcome.items()}
         try:
             with calling(builder):
@@ -42,12 +45,13 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
                 if isinstance(builder, LinearBlend):
                     built += [builder.blend(inputs, 0.0), builder.blend(inputs, 1.0)]
         except InvalidRows as invalid:
-            expression = plan.outcome.get(invalid.input)
-            if expression is None or np.shape(invalid.rows) != (len(present),):
+            if invalid.input not in plan.outcome or np.shape(invalid.rows) != (len(present),):
                 raise fault(
                     builder, "raised InvalidRows without one of its inputs and a mask"
                 ) from None
-            raise refusal(expression, present, invalid.rows, invalid.reason) from None
+            raise refusal(
+                plan.outcome[invalid.input], present, invalid.rows, invalid.reason
+            ) from None
     outcome, *ends = (checked_outcome(builder, each, len(present)) for each in built)
     stacked = np.array([each.values * outcome.seen for each in (outcome, *ends)])
     if isinstance(builder, LinearBlend):

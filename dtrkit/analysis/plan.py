@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from dtrkit.analysis.headers import matched_extras
 from dtrkit.analysis.records import Records
 from dtrkit.analysis.toolkit import Toolkit
+from dtrkit.data.renaming import sole_match
 from dtrkit.errors import SpecError
-from dtrkit.formulas.expression import Expression, parse_expression
+from dtrkit.formulas.expression import Expression, column, parse_expression, refuse_comparing_na
 from dtrkit.formulas.formula import Formula, parse_formula
 from dtrkit.labels import find_label, natural_order
 from dtrkit.spec.models import Decision, Spec, Treatment, decisions_of
@@ -33,11 +35,26 @@ class DecisionPlan:
         )
 
     @cached_property
-    def columns(self) -> tuple[str, ...]:
-        """What an eligible row needs, beside the outcome."""
-        others = filter(None, [*self.inputs.values(), self.duration])
-        inputs = (name for expression in others for name in expression.columns)
-        return tuple(dict.fromkeys([self.treatment.column, *self.covariates, *inputs]))
+    def amounts(self) -> list[tuple[Key, Expression]]:
+        """What an eligible row needs as numbers beside the outcome, each with its key."""
+        found: list[tuple[Key, Expression | None]] = [
+            (
+                ("treatment",),
+                column(self.treatment.column) if self.treatment.type == "dose" else None,
+            ),
+            *((("propensity",), each) for each in self.inputs.values()),
+            (("duration",), self.duration),
+        ]
+        return [((*self.key, *key), each) for key, each in found if each is not None]
+
+    @cached_property
+    def terms(self) -> list[tuple[Key, Expression]]:
+        """The formulas' factors, each with its key."""
+        return [
+            ((*self.key, "models", model), factor)
+            for model, formula in self.formulas.items()
+            for factor in formula.factors
+        ]
 
 
 @dataclass(frozen=True)
@@ -50,14 +67,14 @@ class Plan:
     decisions: tuple[DecisionPlan, ...]
     policies: Mapping[str, Expression]
 
-    def expressions(self) -> Iterator[Expression]:
-        """All that are worked out on the analysis rows."""
-        yield from (*self.outcome.values(), *self.policies.values())
+    def expressions(self) -> Iterator[tuple[Expression, bool]]:
+        """All that are worked out on the analysis rows, and whether each must give numbers."""
+        yield from ((each, True) for each in self.outcome.values())
+        yield from ((each, False) for each in self.policies.values())
         for decision in self.decisions:
-            yield from filter(
-                None, [*decision.inputs.values(), decision.eligible, decision.duration]
-            )
-            yield from (each for formula in decision.formulas.values() for each in formula.factors)
+            yield from ((each, True) for _, each in decision.amounts)
+            yield from ((each, True) for each in filter(None, [decision.eligible]))
+            yield from ((each, False) for _, each in decision.terms)
 
     @cached_property
     def outcome_columns(self) -> tuple[str, ...]:
@@ -74,12 +91,12 @@ def make_plan(spec: Spec, toolkit: Toolkit, records: Records | None, problems: P
         derived |= names.expressions({name: text}, "derive")
         names.known.append(name)
     raw = () if records is None else (*records.raw.columns, *records.baseline_columns)
-    names.require(
-        [name for name in spec.data.categorical if name not in raw], "data", "categorical"
-    )
-    if spec.data.baseline is not None:
-        declared = [name for name in spec.data.baseline.categorical if name not in raw]
-        names.require(declared, "data", "baseline", "categorical")
+    for key, options in ((("data",), spec.data), (("data", "baseline"), spec.data.baseline)):
+        declared = (
+            [name for name in options.categorical if not sole_match(name, raw)] if options else []
+        )
+        names.require(map(names.match, declared), *key, "categorical")
+    spec = matched_extras(spec, names.known)
     where = records.where if records else spec.data.where
     outcome = toolkit.outcome.inputs() if toolkit.outcome else {}
     if spec.lag_test and spec.lag_test.previous:
@@ -123,11 +140,16 @@ class _Names:
         self.known = [] if self.table is None else list(self.table.columns)
         self.problems = problems
 
+    def match(self, name: str) -> str:
+        return sole_match(name, self.known) or name
+
     def require(self, columns: Iterable[str], *key: str | int) -> None:
         if self.table is None:
             return
         for name in [name for name in columns if name not in self.known][:10]:
             hint = did_you_mean(name, self.known) or f" The columns are {quoted(self.known, 20)}."
+            if len(alike := [each for each in self.known if each.lower() == name.lower()]) > 1:
+                hint = f" Write which is meant: {quoted(alike, last='or')}."
             self.problems.add(key, f"There is no column {name!r} in {self.table.source}.{hint}")
 
     def expressions(
@@ -141,13 +163,17 @@ class _Names:
                 if text is not None:
                     parsed[name] = parse_expression(text, self.known)
                     self.require(parsed[name].columns, *own)
+                    refuse_comparing_na(parsed[name])
         return parsed
 
 
 def _decision(
     key: Key, decision: Decision, inputs: Mapping[str, str], names: _Names
 ) -> DecisionPlan:
-    treatment, formulas, table = decision.treatment, {}, names.table
+    treatment = decision.treatment.model_copy(
+        update={"column": names.match(decision.treatment.column)}
+    )
+    formulas, table = {}, names.table
     names.require([treatment.column], *key, "treatment")
     if table is not None and treatment.column in table and treatment.reference is not None:
         with names.problems.at(*key, "treatment", "reference"):
@@ -156,8 +182,10 @@ def _decision(
     for model, text in decision.models:
         with names.problems.at(*key, "models", model):
             if text is not None or model == "treatment":
-                formulas[model] = parse_formula(text or "1")
+                formulas[model] = parse_formula(text or "1", names.known)
                 names.require(formulas[model].columns, *key, "models", model)
+                for factor in formulas[model].factors:
+                    refuse_comparing_na(factor)
     own = names.expressions({"eligible": decision.eligible, "duration": decision.duration}, *key)
     asked = names.expressions(inputs, *key, "propensity")
     return DecisionPlan(key, treatment, formulas, asked, own.get("eligible"), own.get("duration"))

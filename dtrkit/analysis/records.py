@@ -1,6 +1,7 @@
 """The spec's table: read, joined to the baseline, subset, prepared and extended."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -9,19 +10,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dtrkit.analysis.codes import column_codings, refuse_wrong_codes
+from dtrkit.analysis.expression_cautions import expression_cautions
+from dtrkit.analysis.headers import names_written, new_names
 from dtrkit.analysis.toolkit import Toolkit
 from dtrkit.data.read import read_table
+from dtrkit.data.renaming import matched_options, renamed
 from dtrkit.data.table import Table
-from dtrkit.errors import DataError, Notice, SpecError
+from dtrkit.errors import DataError, DtrkitError, Notice, SpecError
 from dtrkit.formulas.derived import add_derived, ancestry, needed_by
 from dtrkit.formulas.evaluate import checked_numbers
-from dtrkit.formulas.expression import Expression, parse_expression
-from dtrkit.labels import find_label
+from dtrkit.formulas.expression import (
+    Expression,
+    parse_expression,
+    refuse_comparing_na,
+    written_columns,
+)
+from dtrkit.formulas.gaps import gaps
 from dtrkit.plugin.guard import calling, fault
 from dtrkit.plugin.sources import Prepared, Preparer
+from dtrkit.spec.files import FileOptions
 from dtrkit.spec.models import Spec, locate
 from dtrkit.spec.problems import Problems, Source
-from dtrkit.wording import counted, did_you_mean, quoted
+from dtrkit.wording import counted
 
 
 @dataclass(frozen=True)
@@ -51,33 +62,34 @@ def read_records(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) ->
     # The columns would be wrong too, and complaints about them would only mislead.
     if any(key[:1] in (("data",), ("prepare",), ("derive",)) for key, _ in problems.found):
         return None
-    records = None
-    with problems.at(
-        *(() if data is not None else ("data", "path" if options.path else "dataset"))
-    ):
-        records = _read(spec, toolkit, data)
+    records = _read_tables(spec, toolkit, data, problems)
     if records is None:
         return None
     named: dict[tuple[str, ...], str | None] = {("data", "id"): options.id}
     named["data", "time"] = options.time
+    records = _renamed(records, new_names(records.table.columns, named.values(), (), spec))
     if not _has_columns(records.table, named, problems):
         return None
-    if options.baseline is not None and options.id is not None:
+    if (baseline := records.baseline) is not None and options.id is not None:
         with problems.at("data", "baseline"):
-            path = locate(spec, options.baseline.path)
-            codes = options.missing_by_column | options.baseline.missing_by_column
-            reading = options.baseline.model_copy(update={"missing_by_column": codes})
-            baseline = read_table(path, reading)
-            table, files = records.table.join(baseline, options.id), (*records.files, path)
-            records = replace(records, table=table, files=files, baseline=baseline)
+            baseline = renamed(baseline, new_names(baseline.columns, [options.id], (), spec))
+            table = records.table.join(baseline, options.id)
+            records = replace(records, table=table, baseline=baseline)
     if toolkit.preparer is not None and len(problems.found) == count:
-        named = {("prepare", key): name for key, name in toolkit.preparer.columns().items()}
+        named |= {("prepare", key): name for key, name in toolkit.preparer.columns().items()}
+        records = _renamed(records, new_names(records.table.columns, named.values(), (), spec))
         if _has_columns(records.table, named, problems):
             with problems.at("data", "where"):
-                records = _subset_records(records)
+                records = _subset_records(records, toolkit.preparer, spec)
             with problems.at("prepare"):
                 records = _prepare(records, toolkit.preparer, options.id)
-    return records if len(problems.found) == count else None
+    if len(problems.found) > count:
+        return None
+    table = records.table
+    table = replace(table, options=matched_options(table.options, [*table.columns, *spec.derive]))
+    written = names_written(spec, toolkit, table.columns)
+    names = new_names(table.columns, [options.id, records.time], written, spec)
+    return _renamed(replace(records, table=table), names)
 
 
 def subset_and_derive(
@@ -89,54 +101,84 @@ def subset_and_derive(
     if where is not None:
         for name in needed_by(where.columns, derived):
             with source.at("derive", name):
+                notices += expression_cautions(derived[name], table, as_number=False)
                 table = add_derived(table, name, derived[name])
         with source.at("data", "where"):
             notices += table.notices(sorted(ancestry(where.columns, derived)))
-            notices += absent_labels(where, table)
-            kept, undecided = _test(where, table)
-        unknown = {name: int((table.missing(name) & undecided).sum()) for name in where.columns}
+            notices += expression_cautions(where, table, as_number=True)
+            kept, undecided = _test(where, table, derived)
+        unknown = {name: int(rows.sum()) for name, rows in gaps(where, table, undecided).items()}
         table, n_unknown = table.take(kept), int(undecided.sum())
     for name in [name for name in derived if name not in table]:
         with source.at("derive", name):
-            notices += absent_labels(derived[name], table)
+            notices += expression_cautions(derived[name], table, as_number=False)
             table = add_derived(table, name, derived[name])
     return replace(
         records, table=table, notices=tuple(notices), unknown=unknown, n_unknown=n_unknown
     )
 
 
-def absent_labels(expression: Expression, table: Table) -> list[Notice]:
-    """A comparison with a label that no row has is false throughout, and most likely a slip."""
-    return [
-        Notice(
-            "label_not_found",
-            f"No row has {name} equal to {text!r}, which {expression.text} looks for."
-            + (did_you_mean(text, labels) or f" Its labels are {quoted(labels)}."),
-        )
-        for name, text in expression.compared_labels()
-        if find_label(text, labels := list(table.labels(name).categories)) is None
-    ]
+def _read_tables(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) -> Records | None:
+    """The data and the baseline, not yet joined."""
+    options, tables = spec.data, list[Table]()
+    key = () if data is not None else ("data", "path" if options.path else "dataset")
+    with problems.at(*key):
+        data, name, notices = _source(spec, toolkit, data)
+        if not len(table := read_table(data, options, name=name)):
+            raise DataError(f"There are no rows in {table.source}.")
+        tables.append(table)
+    readings: list[tuple[Any, FileOptions, str | None]] = [(data, options, name)] if tables else []
+    if tables and options.baseline is not None:
+        codes = options.missing_by_column | options.baseline.missing_by_column
+        reading = options.baseline.model_copy(update={"missing_by_column": codes})
+        readings.append((locate(spec, options.baseline.path), reading, None))
+        with problems.at("data", "baseline"):
+            tables.append(read_table(readings[1][0], reading))
+    if not tables or len(tables) < len(readings):
+        return None
+    # Missing codes apply on reading, and their columns' letter case is known only after it.
+    known = {*(name for table in tables for name in table.columns), *spec.derive}
+    for at, (source, given, name) in enumerate(readings):
+        if (matched := matched_options(given, known)) != given:
+            tables[at] = read_table(source, matched, name=name)
+    files = tuple(Path(source) for source, *_ in readings if isinstance(source, str | PathLike))
+    baseline = tables[1] if len(tables) > 1 else None
+    return Records(
+        tables[0], tables[0], options.time, files, baseline, notices, where=options.where
+    )
 
 
-def _read(spec: Spec, toolkit: Toolkit, data: Any) -> Records:
-    options, notices, name = spec.data, tuple[Notice, ...](), None
-    if data is None and options.path is not None:
-        data = locate(spec, options.path)
-    elif data is None and (dataset := toolkit.dataset) is not None:
-        with calling(dataset):
-            data, notices = dataset.load(), tuple(dataset.notices())
-        name = f"the dataset {dataset.name}"
-        if not isinstance(data, pd.DataFrame):
-            raise fault(dataset, f"returned {type(data).__name__}, not a pandas DataFrame")
-    elif data is None:
+def _source(spec: Spec, toolkit: Toolkit, data: Any) -> tuple[Any, str | None, tuple[Notice, ...]]:
+    """What to read, what to call it, and what its dataset has to say."""
+    if data is not None or spec.data.path is not None:
+        return locate(spec, spec.data.path or "") if data is None else data, None, ()
+    if (dataset := toolkit.dataset) is None:
         raise SpecError(
             "The spec has no data. Give `data.path` or `data.dataset`, or pass data in."
         )
-    table = read_table(data, options, name=name)
-    if not len(table):
-        raise DataError(f"There are no rows in {table.source}.")
-    files = (Path(data),) if isinstance(data, str | PathLike) else ()
-    return Records(table, table, options.time, files, notices=notices, where=options.where)
+    with calling(dataset):
+        frame, notices = dataset.load(), tuple(dataset.notices())
+    if not isinstance(frame, pd.DataFrame):
+        raise fault(dataset, f"returned {type(frame).__name__}, not a pandas DataFrame")
+    return frame, f"the dataset {dataset.name}", notices
+
+
+def _renamed(records: Records, names: Mapping[str, str]) -> Records:
+    if not names:
+        return records
+    # A column of one decision, such as x_2, takes its missing codes from the column x.
+    sources = {
+        old.rpartition("_")[0]: new.rpartition("_")[0]
+        for old, new in names.items()
+        if old in records.known_at
+    }
+    own = {old: new for old, new in (sources | dict(names)).items() if old not in records.raw}
+    return replace(
+        records,
+        table=renamed(records.table, names, sources.items()),
+        baseline=None if records.baseline is None else renamed(records.baseline, own),
+        known_at={names.get(name, name): number for name, number in records.known_at.items()},
+    )
 
 
 def _has_columns(
@@ -150,27 +192,35 @@ def _has_columns(
     return len(problems.found) == count
 
 
-def _subset_records(records: Records) -> Records:
+def _subset_records(records: Records, preparer: Preparer, spec: Spec) -> Records:
     """Apply `data.where` ahead of the preparer, if it is about the records' own columns."""
     table = records.table
     if records.where is None:
         return records
-    where = parse_expression(records.where, table)
+    where = parse_expression(records.where, [*table.columns, *spec.derive])
     if not all(name in table for name in where.columns):
         return records
-    kept, undecided = _test(where, table)
+    # A name that only matches a header in another case may be that of a column still to be made.
+    if inexact := set(written_columns(records.where, table.columns)) - set(table.columns):
+        with suppress(DtrkitError):
+            if inexact & set(_prepare(records, preparer, spec.data.id).table.columns):
+                return records
+    refuse_comparing_na(where)
+    kept, undecided = _test(where, table, {})
     if undecided.any():
         raise DataError(
             f"This cannot be decided for {counted(int(undecided.sum()), 'record')} with missing "
             f"values, such as {table.place(int(undecided.argmax()))}. Say what to do with them, "
             f"as in `is_missing({where.columns[0] if where.columns else 'x'}) or {where.text}`."
         )
-    notices = (*records.notices, *table.notices(where.columns), *absent_labels(where, table))
+    cautions = expression_cautions(where, table, as_number=True)
+    notices = (*records.notices, *table.notices(where.columns), *cautions)
     return replace(records, table=table.take(kept), where=None, notices=notices)
 
 
-def _test(where: Expression, table: Table) -> tuple[Any, Any]:
+def _test(where: Expression, table: Table, derived: Mapping[str, Expression]) -> tuple[Any, Any]:
     """The rows for which it is true, and those for which it cannot be decided."""
+    refuse_wrong_codes(where, "truth", table, derived)
     truth = condition(where, table)
     if not (truth == 1).any():
         raise DataError(f"{where.text} is true for no row of {table.source}.")
@@ -195,7 +245,8 @@ def _prepare(records: Records, preparer: Preparer, id: str | None) -> Records:
     with calling(preparer):
         prepared = preparer.prepare(table, id, records.time)
     rows = prepared_rows(preparer, prepared, table, id)
-    notices = (*records.notices, *table.notices(consumed), *prepared.notices)
+    codings = column_codings((name for name in consumed if name != id), table)
+    notices = (*records.notices, *table.notices(consumed), *codings, *prepared.notices)
     return replace(
         records, table=rows, time=prepared.time, notices=notices, known_at=prepared.known_at
     )

@@ -7,6 +7,7 @@ from dtrkit.analysis.plan import DecisionPlan, Plan
 from dtrkit.formulas.derived import ancestry
 from dtrkit.formulas.expression import Expression
 from dtrkit.formulas.formula import Formula
+from dtrkit.formulas.gaps import TOLERANT
 from dtrkit.wording import quoted
 
 
@@ -55,10 +56,21 @@ def _misuses(
                 f"What stands before the ~ is not computed. Write `outcome: {formula.left.text}` "
                 "if that is meant, and leave it out here."
             )
-    if any(factor.uses("is_missing") for factor in formula.factors):
-        yield "Incomplete rows are dropped before a formula sees them. Use is_missing in `derive`."
+    for name in _asked_in_vain(decision, formula):
+        yield (
+            f"Rows that lack {name!r} are dropped, as another term needs it, so is_missing finds "
+            f"none. Fill it in under `derive`, as in ifelse(is_missing({name}), 0, {name})."
+        )
     if model in ("blip", "treatment", "censoring") and not formula.terms:
         yield "The formula has no terms. Write 1 for an intercept alone."
+
+
+def _asked_in_vain(decision: DecisionPlan, formula: Formula) -> list[str]:
+    """The columns of the formula's is_missing that the decision cannot do without."""
+    strict = (term for _, term in decision.terms if not term.uses(*TOLERANT))
+    needed = {name for term in strict for name in term.columns}
+    asked = (node for term in formula.factors for node in term.walk() if node.op == "is_missing")
+    return [name for node in asked for name in node.columns if name in needed]
 
 
 def _is_ignored(left: Expression, plan: Plan) -> bool:

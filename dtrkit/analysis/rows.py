@@ -1,18 +1,23 @@
 """Choosing the complete rows, once and before any formula, and putting them in order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from dtrkit.analysis.codes import column_codings, refuse_wrong_codes
 from dtrkit.analysis.eligibility import eligibility
 from dtrkit.analysis.outcomes import Outcomes, build_outcomes
-from dtrkit.analysis.plan import Plan
+from dtrkit.analysis.plan import DecisionPlan, Plan
 from dtrkit.analysis.records import Records
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, Notice
+from dtrkit.formulas.codes import Role
+from dtrkit.formulas.expression import Expression, column
+from dtrkit.formulas.gaps import gaps
 from dtrkit.plugin.clusters import Clusters
+from dtrkit.spec.problems import Key, Source
 from dtrkit.wording import counted, listed
 
 
@@ -35,21 +40,23 @@ class Rows:
 
 def choose_rows(plan: Plan, records: Records) -> Rows:
     table, id = records.table, plan.spec.data.id
-    gaps, found = _Gaps(table), eligibility(plan, table)
+    incomplete, found = _Gaps(table, plan.spec._source), eligibility(plan, table)
     eligible, unseen, notices = found.eligible, found.unseen, list(found.notices)
     for decision, facing, undecided in zip(plan.decisions, eligible, found.undecided, strict=True):
-        gaps.note(decision.eligible.columns if decision.eligible else (), undecided)
-        gaps.note(decision.columns, facing)
-    wanted = np.logical_or.reduce(eligible) | gaps.rows
-    gaps.note(plan.outcome_columns, wanted & ~unseen)
+        if decision.eligible is not None:
+            incomplete.note([((*decision.key, "eligible"), decision.eligible)], undecided)
+        treatment = (*decision.key, "treatment"), column(decision.treatment.column)
+        incomplete.note([treatment, *decision.terms, *decision.amounts], facing)
+    wanted = np.logical_or.reduce(eligible) | incomplete.rows
+    incomplete.note([(("outcome",), each) for each in plan.outcome.values()], wanted & ~unseen)
     timed = records.time if plan.toolkit.correlation.time != "unused" else None
-    gaps.note([name for name in (id, timed) if name], wanted)
-    missing = {name: int(rows.sum()) for name, rows in gaps.by_column.items()}
+    incomplete.note([(("data",), column(name)) for name in (id, timed) if name], wanted)
+    missing = {name: int(rows.sum()) for name, rows in incomplete.by_column.items()}
     missing |= {
         name: missing.get(name, 0) + count for name, count in records.unknown.items() if count
     }
-    n_dropped, kept = int(gaps.rows.sum()) + records.n_unknown, wanted & ~gaps.rows
-    notices += _dropped(plan, table, n_dropped, missing, gaps.rows, kept)
+    n_dropped, kept = int(incomplete.rows.sum()) + records.n_unknown, wanted & ~incomplete.rows
+    notices += _dropped(plan, table, n_dropped, missing, incomplete.rows, kept)
     if idle := int((~wanted).sum()):
         message = f"{counted(idle, 'row')} are eligible for no decision, and take no part."
         notices.append(Notice("rows_not_eligible", message))
@@ -59,21 +66,38 @@ def choose_rows(plan: Plan, records: Records) -> Rows:
         table = table.take(places)
     if repeated is not None:
         notices.append(_repeated_times(plan, table, records.time or "", repeated))
+    if timed is not None:
+        notices += column_codings([timed], table)
     outcomes = build_outcomes(plan, table, unseen[places])
     rows = tuple(np.flatnonzero(mask[places]) for mask in eligible)
+    for decision, own in zip(plan.decisions, rows, strict=True):
+        _check_codes(plan, decision, table if len(own) == len(table) else table.take(own))
     return Rows(table, places, clusters, outcomes, rows, n_dropped, missing, tuple(notices))
+
+
+def _check_codes(plan: Plan, decision: DecisionPlan, table: Table) -> None:
+    roles: dict[Role, list[tuple[Key, Expression]]] = {
+        "amount": decision.amounts,
+        "label": decision.terms,
+    }
+    for role, expressions in roles.items():
+        for key, expression in expressions:
+            with plan.spec._source.at(*key):
+                refuse_wrong_codes(expression, role, table, plan.derived)
 
 
 class _Gaps:
     """The rows that lack a value which they need."""
 
-    def __init__(self, table: Table) -> None:
-        self.table, self.rows = table, np.zeros(len(table), bool)
+    def __init__(self, table: Table, source: Source) -> None:
+        self.table, self.source, self.rows = table, source, np.zeros(len(table), bool)
         self.by_column: dict[str, Bools] = {}
 
-    def note(self, columns: tuple[str, ...] | list[str], among: Bools) -> None:
-        for name in columns:
-            if (lacking := self.table.missing(name) & among).any():
+    def note(self, needed: Iterable[tuple[Key, Expression]], among: Bools) -> None:
+        for key, expression in needed:
+            with self.source.at(*key):
+                found = gaps(expression, self.table, among)
+            for name, lacking in found.items():
                 self.by_column[name] = lacking | self.by_column.get(name, False)
                 self.rows |= lacking
 
@@ -97,7 +121,7 @@ def _dropped(
         f"{by_column}. This can bias the estimates"
     )
     cure = "impute them, or use columns that are more complete"
-    if missing.keys() & set(plan.outcome_columns):
+    if missing.keys() & {*plan.outcome_columns, *(each.text for each in plan.outcome.values())}:
         cure = "`models.censoring` weights for missing outcomes"
     notices = [Notice("rows_dropped", f"{message}; {cure}.")]
     for decision in [each for each in plan.decisions if each.treatment.type == "arms"]:

@@ -12,8 +12,9 @@ from dtrkit.analysis.cautions import design_cautions, fit_cautions
 from dtrkit.analysis.compatibility import check_compatibility
 from dtrkit.analysis.design import Design, make_design
 from dtrkit.analysis.explain import explain
+from dtrkit.analysis.expression_cautions import expression_cautions
 from dtrkit.analysis.plan import Plan, make_plan
-from dtrkit.analysis.records import Records, absent_labels, read_records, subset_and_derive
+from dtrkit.analysis.records import Records, read_records, subset_and_derive
 from dtrkit.analysis.roles import check_roles
 from dtrkit.analysis.rows import Rows, choose_rows
 from dtrkit.analysis.toolkit import choose_plugins
@@ -89,11 +90,12 @@ class Analysis:
 
     def _data_notices(self) -> list[Notice]:
         plan, table = self.plan, self.rows.table
-        named = [name for each in plan.expressions() for name in each.columns]
+        named = [name for each, _ in plan.expressions() for name in each.columns]
         named += [decision.treatment.column for decision in plan.decisions]
         used = ancestry([*named, *filter(None, [plan.spec.data.id])], plan.derived)
         notices = [*self.records.notices, *table.notices(n for n in table.columns if n in used)]
-        notices += [notice for each in plan.expressions() for notice in absent_labels(each, table)]
+        for expression, as_number in plan.expressions():
+            notices += expression_cautions(expression, table, as_number)
         return [*notices, *self.rows.notices]
 
     def about(self, design: Design, notices: Iterable[Notice]) -> list[Notice]:

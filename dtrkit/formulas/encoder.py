@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,9 +20,10 @@ from dtrkit.formulas.formula import Formula, codings
 from dtrkit.formulas.functions import BASES, CATEGORIES, SCALINGS
 from dtrkit.formulas.tokens import tokenize
 from dtrkit.labels import find_label
-from dtrkit.wording import did_you_mean, quoted
+from dtrkit.wording import closest, did_you_mean, quoted
 
 INTERCEPT = "Intercept"
+_CODE = re.compile(r" \([^()]+\)$")
 
 
 class _Saved(BaseModel):
@@ -164,11 +166,22 @@ def level_numbers(name: str, labels: Any, levels: tuple[str, ...], table: Table)
         if found is None:
             raise DataError(
                 f"{name} is {label!r} at {table.place(int((labels.codes == code).argmax()))}, a "
-                f"category that the rule was not fitted to.{did_you_mean(label, levels)} It knows "
+                f"category that the rule was not fitted to.{_hint(label, levels)} It knows "
                 f"{quoted(levels)}. Correct the value, or leave the patient out."
             )
         numbers.append(places[found])
     return np.asarray(np.array([*numbers, np.nan])[labels.codes])
+
+
+def _hint(label: str, levels: tuple[str, ...]) -> str:
+    """No guess is made among codes that share a label, such as `Other (3)` and `Other (4)`."""
+    shared = [level for level in levels if _CODE.sub("", level) == _CODE.sub("", label)]
+    if not shared:
+        coded = _CODE.search(closest(label, levels) or "")
+        return "" if coded else did_you_mean(label, levels)
+    if _CODE.search(label):
+        return ""
+    return f" That label has several codes, so write which is meant: {quoted(shared, last='or')}."
 
 
 def _learn(expression: Expression, table: Table) -> Factor:

@@ -49,7 +49,7 @@ class Evaluator:
             return self.is_categorical(node.arguments[0])
         if node.op == "ifelse":
             # A bare column follows the other branch, so ifelse(x == '<50', 25, x) is a number.
-            branches = [branch for branch in node.arguments[1:] if branch.text != "NA"]
+            branches = [branch for branch in node.arguments[1:] if not branch.is_na]
             telling = [branch for branch in branches if branch.op != "column"]
             return any(map(self.is_categorical, telling or branches))
         return node.op in ("text", "C", "relevel")
@@ -180,7 +180,7 @@ def checked_numbers(expression: Expression, table: Table) -> Floats:
     numbers = Evaluator(table).numbers(expression)
     if expression.op != "column":
         undefined = np.isinf(numbers)
-        if not any(node.text == "NA" for node in expression.walk()):
+        if not any(node.is_na for node in expression.walk()):
             undefined |= np.isnan(numbers) & ~missing_inputs(expression, table)
         refuse_undefined(expression, table, undefined)
     return numbers

@@ -2,11 +2,14 @@
 
 import ast
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
+from dtrkit.data.renaming import sole_match
+from dtrkit.data.table import Table
 from dtrkit.errors import SpecError
 from dtrkit.formulas.functions import (
     ADVICE,
@@ -19,7 +22,8 @@ from dtrkit.formulas.functions import (
     SYNONYMS,
 )
 from dtrkit.formulas.syntax import Syntax, read_syntax
-from dtrkit.formulas.tokens import Token, spelt, tokenize
+from dtrkit.formulas.tokens import R_TRUTHS, Token, respelt, spelt, tokenize
+from dtrkit.labels import tidy
 from dtrkit.wording import did_you_mean, listed
 
 _OPERATORS: dict[type[ast.AST], str] = {
@@ -50,6 +54,10 @@ class Expression:
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(node.value for node in self.walk() if node.op == "column"))
 
+    @property
+    def is_na(self) -> bool:
+        return self.op == "number" and math.isnan(self.value)
+
     def uses(self, *ops: str) -> bool:
         return any(node.op in ops for node in self.walk())
 
@@ -65,7 +73,7 @@ class Expression:
 def refuse_comparing_na(expression: Expression) -> None:
     """For what a user writes. A saved rule may hold such a comparison, and keeps its meaning."""
     for node in expression.walk():
-        if node.op in ("==", "!=") and any(side.text == "NA" for side in node.arguments):
+        if node.op in ("==", "!=") and any(side.is_na for side in node.arguments):
             raise SpecError(
                 f"{node.text} compares with NA, which gives a missing value and is never true. "
                 "Write is_missing(x), or x %in% c(0, NA)."
@@ -76,11 +84,28 @@ def column(name: str) -> Expression:
     return Expression("column", spelt(name), value=name)
 
 
-def parse_expression(source: str, columns: Container[str] = ()) -> Expression:
-    """A column's name, however it is spelt, or an expression."""
-    if source in columns:
-        return column(source)
-    expression = parse_factor(tuple(tokenize(source)))
+def written_columns(source: str, columns: Collection[str]) -> tuple[str, ...]:
+    """The names in `source` as they are spelt there: all of it, if it is a column's name."""
+    if _names_a_column(source, columns):
+        return (source,)
+    return parse_factor(tuple(tokenize(source))).columns
+
+
+def _names_a_column(source: str, columns: Collection[str]) -> bool:
+    header = sole_match(source, columns)
+    if header is not None and header != tidy(source):
+        # `a - b` is a difference, if it can be one, though there is a column `A - B`.
+        with suppress(SpecError):
+            return not {*parse_factor(tuple(tokenize(source))).columns} <= {*columns}
+    return header is not None
+
+
+def parse_expression(source: str, columns: Collection[str] | Table = ()) -> Expression:
+    """A column's name, however it is spelt, or an expression, in the letter case of `columns`."""
+    known = columns.columns if isinstance(columns, Table) else columns
+    if _names_a_column(source, known):
+        return column(sole_match(source, known) or source)
+    expression = parse_factor(tuple(tokenize(respelt(source, written_columns(source, ()), known))))
     for node in expression.walk():
         if node.op in SCALINGS | BASES | CATEGORIES:
             raise SpecError(
@@ -162,7 +187,7 @@ class _Builder:
                 f"In {text[:200]}, %in% takes fixed values, such as c('A', 'B'). To compare a row "
                 "with its own columns, write `x in [a, b]`."
             )
-        known = [item for item in items if item.text != "NA"]
+        known = [item for item in items if not item.is_na]
         tests = tuple(Expression("==", text, (subject, item)) for item in known)
         found = Expression("or", text, tests or (Expression("!=", text, (subject, subject)),))
         return Expression("%in%", text, (found,), options=(("missing", len(known) < len(items)),))
@@ -212,7 +237,7 @@ class _Builder:
                 return -value
             case ast.Name() if (word := self.syntax.word(node.id)).kind == "text":
                 return word.text[1:-1]
-            case ast.Name() if (word := self.syntax.word(node.id)).text in ("T", "F"):
+            case ast.Name() if (word := self.syntax.word(node.id)).text in R_TRUTHS:
                 return word.text == "T"
         return None
 

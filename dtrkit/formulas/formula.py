@@ -1,7 +1,7 @@
 """Formulas: from text to terms."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,7 +14,7 @@ from formulaic.parser import DefaultFormulaParser
 from dtrkit import limits
 from dtrkit.errors import SpecError
 from dtrkit.formulas.expression import Expression, column, parse_factor
-from dtrkit.formulas.tokens import Token, tokenize
+from dtrkit.formulas.tokens import Token, respelt, tokenize
 
 _OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
 _ADVICE = {
@@ -40,8 +40,15 @@ class Formula:
         return tuple(dict.fromkeys(name for factor in self.factors for name in factor.columns))
 
 
+def parse_formula(source: str, columns: Collection[str] = ()) -> Formula:
+    """The formula, in the letter case of `columns`."""
+    formula = _parse(source)
+    written = (*formula.columns, *(formula.left.columns if formula.left else ()))
+    return _parse(respelt(source, written, columns))
+
+
 @lru_cache(maxsize=256)
-def parse_formula(source: str) -> Formula:
+def _parse(source: str) -> Formula:
     tokens, left = tokenize(source), None
     for position in [at for at, token in enumerate(tokens) if token.is_symbol("~")][:1]:
         before = tuple(tokens[:position])

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 from dtrkit import limits
+from dtrkit.data.renaming import sole_match
 from dtrkit.errors import SpecError
 
 _NAME = r"(?:[^\W\d]|\.(?=[^\W\d]))[\w.]*"
@@ -18,6 +20,9 @@ _TOKEN = re.compile(
     | (?P<symbol>\*\*|==|!=|<=|>=|&&|\|\||%in%|%%|%/%|//|[-+*/^%<>=!&|~:,.()\[\]{{}}])""",
     re.VERBOSE,
 )
+_CALL_OR_KEYWORD = re.compile(r"\s*(?:\(|=(?!=))")
+R_TRUTHS = ("T", "F")
+"""R's short TRUE and FALSE, which must not be taken for the data's t and f."""
 WORDS = {"and", "or", "not", "in", "TRUE", "FALSE", "True", "False", "true", "false", "NA"}
 
 
@@ -62,6 +67,19 @@ def tokenize(source: str) -> list[Token]:
 def spelt(column: str) -> str:
     """A column's name as an expression must write it."""
     return column if re.fullmatch(_NAME, column) and column not in WORDS else f"`{column}`"
+
+
+def respelt(source: str, written: Iterable[str], columns: Collection[str]) -> str:
+    """`source`, with the columns `written` in it given the letter case that `columns` has."""
+    matches = {name: sole_match(name, columns) for name in written if name not in R_TRUTHS}
+    names = {name: match for name, match in matches.items() if match not in (None, name)}
+
+    def swap(found: re.Match[str]) -> str:
+        name = names.get(found["name"] or found["quoted"])
+        is_column = not _CALL_OR_KEYWORD.match(found.string, found.end())
+        return spelt(name) if name and is_column else found[0]
+
+    return _TOKEN.sub(swap, unicodedata.normalize("NFC", source)) if names else source
 
 
 def _unexpected(character: str) -> str:

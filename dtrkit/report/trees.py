@@ -4,7 +4,6 @@ Whether a part is text or a number is settled here, by the evaluator that fitted
 the page has no such decision to make differently.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -64,7 +63,7 @@ class Translator:
     def number(self, node: Expression, state: State) -> Tree:
         op, parts = node.op, node.arguments
         if op == "number":
-            return {"op": op, "value": None if math.isnan(node.value) else node.value}
+            return {"op": op, "value": None if node.is_na else node.value}
         if op == "column":
             return {"op": op, "name": node.value}
         if op == "is_missing":

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from dtrkit.arrays import Bools, Floats
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError
+from dtrkit.formulas.codes import value_labels as value_labels
 from dtrkit.formulas.derived import needed_by
 from dtrkit.formulas.encoder import level_numbers
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
+from dtrkit.rule.matching import with_fitted_labels, with_fitted_names
 from dtrkit.rule.saved import Input, SavedDecision, SavedRule
 from dtrkit.wording import did_you_mean, quoted
 
@@ -43,6 +45,8 @@ class Patients:
 
 
 def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> Patients:
+    table = with_fitted_names(rule, table)
+    table = with_fitted_labels(decision.inputs | decision.eligible_inputs, table)
     notes, eligible = Notes(len(table)), np.ones(len(table), bool)
     if decision.eligible is not None:
         condition = parse_expression(decision.eligible)
@@ -119,20 +123,6 @@ def _given_inputs(rule: SavedRule, needed: list[str], table: Table) -> list[str]
             f"{quoted(wanted, 30)}."
         )
     return list(wanted)
-
-
-def value_labels(table: Table, name: str) -> dict[str, float]:
-    """The code of each label, for a column that has both, as in Stata and SPSS."""
-    try:
-        if not table.is_categorical(name):
-            return {}
-        labels, numbers = table.labels(name), table.numbers(name)
-    except DataError:
-        return {}
-    return {
-        text: float(numbers[(labels.codes == at).argmax()])
-        for at, text in enumerate(labels.categories)
-    }
 
 
 def _check_inputs(fitted: Mapping[str, Input], names: list[str], table: Table) -> None:

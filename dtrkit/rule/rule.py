@@ -13,13 +13,14 @@ import pandas as pd
 from pydantic import ValidationError
 
 from dtrkit.arrays import Floats
-from dtrkit.data.read import read_table
+from dtrkit.data.renaming import sole_match
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, DtrkitError, DtrkitWarning, Notice, SpecError
 from dtrkit.output import write_files
 from dtrkit.rule import arms
 from dtrkit.rule.advice import Adviser
 from dtrkit.rule.lookup import arm_index, decision_index
+from dtrkit.rule.matching import read_patients
 from dtrkit.rule.patients import Patients, encode_patients
 from dtrkit.rule.saved import FORMAT, SavedRule, migrated
 from dtrkit.spec.files import FileOptions
@@ -146,7 +147,7 @@ class Rule:
             except (TypeError, ValueError) as error:
                 raise DataError(f"The patients do not make a table: {error}.") from None
         options = parse(FileOptions, self._saved.reading.model_dump() | dict(read or {}), "read")
-        return read_table(patients, options)
+        return read_patients(self._saved, patients, options)
 
     def _preference(self, eta: float | None) -> float | None:
         known = self._saved.preference
@@ -163,7 +164,7 @@ class Rule:
             preference = self._preference(eta)
             return None if preference is None else np.full(len(table), preference)
         self._preference(0)
-        values = table.numbers(eta)
+        values = table.numbers(sole_match(eta, table.columns) or eta)
         if (outside := (values < 0) | (values > 1)).any():
             row = int(outside.argmax())
             raise DataError(

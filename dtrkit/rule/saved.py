@@ -145,6 +145,14 @@ class SavedRule(_Part):
     def derived(self) -> dict[str, Expression]:
         return {name: parse_expression(text) for name, text in self.derive}
 
+    @cached_property
+    def columns(self) -> set[str]:
+        """Every column that the rule reads or derives."""
+        conditions = [parse_expression(each.eligible) for each in self.decisions if each.eligible]
+        read = (name for each in (*conditions, *self.derived.values()) for name in each.columns)
+        blips = (blip for each in self.decisions for blip in each.blips)
+        return {*read, *self.derived, *(name for blip in blips for name in blip.inputs)}
+
     @property
     def sign(self) -> int:
         return 1 if self.goal == "maximize" else -1

@@ -141,3 +141,63 @@ def test_value_labels_that_are_other_numbers_are_not_computed_with(tmp_path):
     )
     assert_same(fit(path), fit(ROWS))
     assert "has the code 1 and the label '0'" in refusal(path, data={"where": "sex == 1"})
+
+
+def test_a_row_is_incomplete_only_where_the_expression_is_missing():
+    frame = ROWS.assign(y=ROWS["y"].mask(ROWS.index % 7 == 0))
+    filled, outcome = fit(frame.fillna({"y": 0})), "ifelse(is_missing(y), 0, y)"
+    assert_same(fit(frame, outcome=outcome), filled)
+    assert_same(fit(frame, outcome=outcome, models={"censoring": "1"}), filled)
+    utility = {"name": "utility", "benefit": outcome, "cost": "a", "eta": 1}
+    assert_same(fit(frame, outcome=utility), filled)
+
+
+def test_only_the_branch_that_a_row_takes_is_counted_as_missing():
+    men, gap = ROWS["sex"] == 1, ROWS.index % 5 == 0
+    frame = ROWS.assign(his=ROWS["y"].where(men & ~gap), hers=ROWS["y"].where(~men))
+    plain = ROWS.assign(y=ROWS["y"].mask(men & gap))
+    outcome, weighted = "ifelse(sex == 1, his, hers)", {"censoring": "cd4"}
+    result = fit(frame, outcome=outcome)
+    assert_same(result, fit(plain))
+    assert result.to_dict()["missing"] == {"his": (men & gap).sum()}
+    assert_same(fit(frame, outcome=outcome, models=weighted), fit(plain, models=weighted))
+
+
+def test_a_settled_condition_and_an_own_na():
+    frame = with_gaps().assign(y=ROWS["y"], other=ROWS["y"].mask(ROWS.index % 4 == 0))
+    either = fit(frame.dropna(subset="cd4"), outcome="sex == 1 | other > 0", blip="1")
+    unknown = (frame["other"].isna() & (frame["sex"] == 0) & frame["cd4"].notna()).sum()
+    assert either.to_dict()["missing"] == {"other": unknown}
+    result = fit(ROWS, outcome="ifelse(visit == 2, NA, y)")
+    assert_same(result, fit(ROWS[ROWS["visit"] != 2]))
+    assert result.n_dropped == 150
+
+
+def test_an_undefined_value_is_not_taken_for_a_missing_one():
+    assert "undefined" in refusal(with_gaps(), outcome="ifelse(is_missing(y), log(0), y)")
+
+
+def test_terms_and_the_propensitys_inputs_may_fill_their_gaps():
+    frame = ROWS.assign(lab=np.sqrt(ROWS["cd4"]).mask(ROWS.index % 6 == 0))
+    derive = {"filled": "ifelse(is.na(lab), 0, lab)", "gone": "is.na(lab)"}
+    inline = fit(frame, blip=" + ".join(derive.values()))
+    assert_same(inline, fit(frame, derive=derive, blip="filled + gone"))
+
+    def known(share):
+        return {"name": "known", "probabilities": {0: share, 1: 0.3, 2: 0.3}}
+
+    frame["p"] = frame["lab"] * 0 + 0.4
+    result = fit(frame, propensity=known("ifelse(is_missing(p), 0.4, p)"))
+    assert_same(result, fit(frame, propensity=known(0.4)))
+
+
+def test_a_duration_may_fill_its_gaps():
+    frame = ROWS.assign(days=ROWS["cd4"], lost=ROWS["cd4"].mask(ROWS.index % 3 == 0), died=1)
+
+    def run(duration):
+        models = {"treatment": "1", "treatment_free": "sex", "blip": "sex"}
+        decision = {"treatment": "a", "models": models, "duration": duration}
+        outcome = {"name": "survival", "event": "died"}
+        return dtrkit.fit({"outcome": outcome, "decisions": [decision]}, frame)
+
+    assert_same(run("ifelse(is_missing(lost), days, lost)"), run("days"))

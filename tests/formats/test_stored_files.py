@@ -60,3 +60,21 @@ def test_the_rule_gives_the_same_advice(folder):
         stored = pd.read_csv(path).drop(columns="note")
         found = rule.recommend(pd.read_csv(folder / "rows.csv", nrows=12), decision=decision)
         pd.testing.assert_frame_equal(found[stored.columns], stored, check_dtype=False, rtol=1e-9)
+
+
+def test_a_format_1_rule_keeps_the_meaning_that_rs_operators_had(tmp_path):
+    folder = Path(__file__).parent / "operators"
+    stored = pd.read_csv(folder / "advice.csv").fillna({"note": ""})
+    patients = stored[["visit", "cd4", "stage", "site"]]
+    dtrkit.load_rule(folder / "rule.json").save(again := tmp_path / "rule.json")
+    for path, version in ((folder / "rule.json", 1), (again, 2)):
+        assert json.loads(path.read_text("utf-8"))["format"] == version
+        found = dtrkit.load_rule(path).recommend(patients)[stored.columns]
+        pd.testing.assert_frame_equal(found, stored, check_dtype=False, rtol=1e-9)
+
+
+@each_folder
+def test_the_rule_opens_whole(folder):
+    stored = json.loads((folder / "rule.json").read_text("utf-8"))
+    del stored["format"]
+    assert_holds(json.loads(dtrkit.load_rule(folder / "rule.json").to_json()), stored)

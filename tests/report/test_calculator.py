@@ -173,6 +173,8 @@ TERMS = [
     "scale(z) + center(x):site + I(center(log(z))^2) + as.numeric(grade != 2) + I(grade == 1)",
     "poly(z, 3) + poly(x, 2, raw=TRUE) + relevel(site, 'west') + C(x > 0)",
     "0 + band + ifelse(site %in% c('north', 'west'), z, x) + I(site != 'west') + filled + unknown",
+    "I(3 * z %/% 2) + I(2 * x %% 1) + I(site %in% c('west', NA)) + I(x * (2 * grade) %in% c(2, 6))",
+    "x + I(floor(3 * lab) %in% c(1, NA)) + I(!floor(4 * lab) %in% 3)",
 ]
 
 

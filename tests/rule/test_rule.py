@@ -104,8 +104,8 @@ def test_missing_codes_carry_over_to_new_patients():
 def test_no_patients_and_absent_columns():
     rule = fit(ROWS).rule
     assert "recommended" in rule.recommend(ROWS.iloc[:0])
-    with pytest.raises(dtrkit.DataError, match="Did you mean 'CD4'"):
-        rule.recommend({"sex": 1, "CD4": 300})
+    with pytest.raises(dtrkit.DataError, match="Did you mean 'CD_4'"):
+        rule.recommend({"sex": 1, "CD_4": 300})
 
 
 def test_an_input_column_is_never_overwritten():

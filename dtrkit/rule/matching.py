@@ -1,0 +1,52 @@
+"""New patients' headers and value labels, spelt as they were at fitting."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dtrkit.data.read import read_table
+from dtrkit.data.renaming import matched_options, relabelled, renamed, sole_match
+from dtrkit.data.table import Table
+from dtrkit.formulas.codes import value_labels
+from dtrkit.labels import label
+from dtrkit.rule.saved import Input, SavedRule
+from dtrkit.spec.files import FileOptions
+
+
+def read_patients(rule: SavedRule, patients: Any, options: FileOptions) -> Table:
+    """The patients under their own headers, with the codes and categories that `options` give."""
+    table = read_table(patients, options)
+    # A name of the rule that was matched to no header must not be matched here either.
+    lacking = rule.columns - {*_new_names(rule, table).values()}
+    matched = matched_options(options, {*table.columns, *lacking})
+    return table if matched == options else read_table(patients, matched)
+
+
+def with_fitted_names(rule: SavedRule, table: Table) -> Table:
+    return renamed(table, _new_names(rule, table))
+
+
+def _new_names(rule: SavedRule, table: Table) -> dict[str, str]:
+    """A header must match one name of the rule alone: `age` may be derived from `AGE`."""
+    headers = {name: sole_match(name, table.columns) for name in rule.columns if name not in table}
+    return {
+        header: name
+        for name, header in headers.items()
+        if header is not None and sole_match(header, rule.columns) == name
+    }
+
+
+def with_fitted_labels(fitted: Mapping[str, Input], table: Table) -> Table:
+    """Codes that share a label are told apart as `Other (3)` and `Other (4)`.
+
+    A file that holds only one of them calls it `Other`, and its code says which it is.
+    """
+    for name, seen in fitted.items():
+        known = {*(seen.levels or ()), *seen.codes}
+        coding = value_labels(table, name) if known and name in table else {}
+        labels = {
+            code: full
+            for text, code in coding.items()
+            if text not in known and (full := f"{text} ({label(code)})") in known
+        }
+        table = relabelled(table, name, labels) if labels else table
+    return table
