@@ -7,6 +7,7 @@ from dtrkit.analysis.plan import DecisionPlan, Plan
 from dtrkit.formulas.derived import ancestry
 from dtrkit.formulas.expression import Expression
 from dtrkit.formulas.formula import Formula
+from dtrkit.formulas.gaps import TOLERANT
 from dtrkit.wording import quoted
 
 
@@ -50,10 +51,33 @@ def _misuses(
                 f"This model explains {quoted(sorted(explained))}, not {formula.left.text}. "
                 "Leave out what stands before the ~."
             )
-    if any(factor.uses("is_missing") for factor in formula.factors):
-        yield "Incomplete rows are dropped before a formula sees them. Use is_missing in `derive`."
+        elif model not in ("treatment", "censoring") and _is_ignored(formula.left, plan):
+            yield (
+                f"What stands before the ~ is not computed. Write `outcome: {formula.left.text}` "
+                "if that is meant, and leave it out here."
+            )
+    for name in _asked_in_vain(decision, formula):
+        yield (
+            f"Rows that lack {name!r} are dropped, as another term needs it, so is_missing finds "
+            f"none. Fill it in under `derive`, as in ifelse(is_missing({name}), 0, {name})."
+        )
     if model in ("blip", "treatment", "censoring") and not formula.terms:
         yield "The formula has no terms. Write 1 for an intercept alone."
+
+
+def _asked_in_vain(decision: DecisionPlan, formula: Formula) -> list[str]:
+    """The columns of the formula's is_missing that the decision cannot do without."""
+    strict = (term for _, term in decision.terms if not term.uses(*TOLERANT))
+    needed = {name for term in strict for name in term.columns}
+    asked = (node for term in formula.factors for node in term.walk() if node.op == "is_missing")
+    return [name for node in asked for name in node.columns if name in needed]
+
+
+def _is_ignored(left: Expression, plan: Plan) -> bool:
+    """Whether it transforms the outcome, as log(y) does, in a way that `outcome` does not."""
+    inner = left.arguments[0] if left.op == "I" else left
+    given = {each.text for each in plan.outcome.values()}
+    return bool(given) and inner.op != "column" and not given & {left.text, inner.text}
 
 
 def _foresight(used: set[str], unknown: Mapping[str, str], outcome: set[str]) -> Iterator[str]:

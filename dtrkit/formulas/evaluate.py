@@ -49,7 +49,7 @@ class Evaluator:
             return self.is_categorical(node.arguments[0])
         if node.op == "ifelse":
             # A bare column follows the other branch, so ifelse(x == '<50', 25, x) is a number.
-            branches = [branch for branch in node.arguments[1:] if branch.text != "NA"]
+            branches = [branch for branch in node.arguments[1:] if not branch.is_na]
             telling = [branch for branch in branches if branch.op != "column"]
             return any(map(self.is_categorical, telling or branches))
         return node.op in ("text", "C", "relevel")
@@ -87,7 +87,7 @@ class Evaluator:
             return self.table.missing(arguments[0].value).astype(np.float64)
         if op == "ifelse":
             return self._choose(*arguments)
-        if op in ("==", "!=") and self._compares_text(*arguments):
+        if op in ("==", "!=") and self.compares_text(*arguments):
             same = self._same_text(*arguments)
             return same if op == "==" else 1 - same
         if op == "text":
@@ -112,6 +112,8 @@ class Evaluator:
             return (values[0] - learnt["center"][0]) / learnt["scale"][0]
         if op == "I":
             return values[0]
+        if op == "%in%":
+            return np.where(np.isnan(values[0]), dict(node.options)["missing"], values[0])
         operation = _ARITHMETIC.get(op) or _COMPARISONS.get(op) or FUNCTIONS[op].compute
         if operation is None:
             raise SpecError(f"{node.text} must stand alone as a term, not inside an expression.")
@@ -137,7 +139,7 @@ class Evaluator:
                 chosen[rows] = self._numbers(branch)[rows]
         return chosen
 
-    def _compares_text(self, left: Expression, right: Expression) -> bool:
+    def compares_text(self, left: Expression, right: Expression) -> bool:
         computed = [side for side in (left, right) if side.op != "column"]
         return any(map(self.is_categorical, computed or (left, right)))
 
@@ -178,7 +180,7 @@ def checked_numbers(expression: Expression, table: Table) -> Floats:
     numbers = Evaluator(table).numbers(expression)
     if expression.op != "column":
         undefined = np.isinf(numbers)
-        if not any(node.text == "NA" for node in expression.walk()):
+        if not any(node.is_na for node in expression.walk()):
             undefined |= np.isnan(numbers) & ~missing_inputs(expression, table)
         refuse_undefined(expression, table, undefined)
     return numbers

@@ -4,7 +4,6 @@ Whether a part is text or a number is settled here, by the evaluator that fitted
 the page has no such decision to make differently.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,8 +16,21 @@ Tree = dict[str, Any]
 
 OPERATIONS = {
     *("+", "-", "*", "/", "**", "%", "//", "negative", "==", "!=", "<", "<=", ">", ">=", "not"),
-    *("and", "or", "ifelse", "I", "as.numeric", "abs", "ceiling", "floor", "round", "sign"),
-    *("sqrt", "exp", "expm1", "log", "log10", "log1p", "log2", "sin", "cos", "pmin", "pmax"),
+    *("and", "or", "%in%", "ifelse", "I", "as.numeric", "abs", "ceiling", "floor", "round"),
+    *(
+        "sign",
+        "sqrt",
+        "exp",
+        "expm1",
+        "log",
+        "log10",
+        "log1p",
+        "log2",
+        "sin",
+        "cos",
+        "pmin",
+        "pmax",
+    ),
 }
 """What `encode.js` computes from numbers."""
 
@@ -51,12 +63,12 @@ class Translator:
     def number(self, node: Expression, state: State) -> Tree:
         op, parts = node.op, node.arguments
         if op == "number":
-            return {"op": op, "value": None if math.isnan(node.value) else node.value}
+            return {"op": op, "value": None if node.is_na else node.value}
         if op == "column":
             return {"op": op, "name": node.value}
         if op == "is_missing":
             return {"op": op, "name": parts[0].value}
-        if op in ("==", "!=") and self.evaluator._compares_text(*parts):
+        if op in ("==", "!=") and self.evaluator.compares_text(*parts):
             same = {"op": "same", "of": [self.label(part, state) for part in parts]}
             return same if op == "==" else {"op": "not", "of": [same]}
         if op not in OPERATIONS | SCALINGS:
