@@ -16,13 +16,17 @@ BLANKS = " \t\r\n\v\f\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2
 # that adding one on writing, and removing one on reading, loses nothing.
 FORMULA_START = r"[' \n]*[=+@\t\r-]"
 
+_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
+_NO_WIDTH = re.compile("[\xad\u200b\u200e\u200f\u2060\ufeff]")
 _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0+")
 _DIGIT_RUN = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
 
 
 def tidy(text: str) -> str:
-    """`text` without padding, and with one spelling for each accented letter."""
-    return unicodedata.normalize("NFC", text).strip(BLANKS)
+    """`text` without padding, and with one spelling for a space and for each accented letter."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _NO_WIDTH.sub("", text)))
+    return text.strip(BLANKS)
 
 
 def label(value: object) -> str:
@@ -66,6 +70,6 @@ def find_label(wanted: object, labels: Iterable[str]) -> str | None:
         matches = [choice for choice in choices if as_number(choice) == number]
     elif text.lower() in ("true", "false"):
         matches = [choice for choice in choices if choice.lower() == text.lower()]
-    else:
-        return None
+    else:  # a stored rule may have a label with a no-break space
+        matches = [choice for choice in choices if not choice.isascii() and tidy(choice) == text]
     return matches[0] if len(matches) == 1 else None

@@ -50,3 +50,7 @@ def test_natural_order_ignores_the_order_given(labels):
 )
 def test_find_label(wanted, labels, found):
     assert find_label(wanted, labels) == found
+
+
+def test_a_label_that_was_stored_with_a_no_break_space_is_found():
+    assert find_label("La Paz", ["Lima", "La\xa0Paz"]) == "La\xa0Paz"

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Self
 
@@ -14,6 +14,8 @@ from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.dates import are_compact_dates
 from dtrkit.errors import Notice
 from dtrkit.labels import EXACT_INTEGERS, as_number, label
+
+FEW_LABELS = 12  # "10 mg" and "20 mg" are categories; more amounts than this are measurements
 
 DATE_AS_NUMBER = "is a date. Make it a number with days({name}), in a formula or under derive."
 ROUNDED_ID = "is too long for a number, so ids may have run together. Store the ids as text."
@@ -116,7 +118,10 @@ class Column(ABC):
 
 @dataclass(frozen=True, eq=False)
 class NumberColumn(Column):
-    """Integers, floats or booleans, in the type they came in."""
+    """Doubles, or integers or booleans in the type they came in."""
+
+    exact: int = field(default=EXACT_INTEGERS, kw_only=True)
+    """Whole numbers beyond this may have been rounded when they were stored."""
 
     def numbers(self) -> Floats:
         numbers = self.values.astype(np.float64, copy=False)
@@ -131,14 +136,13 @@ class NumberColumn(Column):
 
     def ids(self) -> Ints:
         if self.values.dtype.kind == "f":
-            exact = 2**24 if self.values.dtype == np.float32 else EXACT_INTEGERS
-            refuse((np.abs(self.values) > np.float64(exact)) & ~self.missing, ROUNDED_ID)
+            refuse((np.abs(self.values) > self.exact) & ~self.missing, ROUNDED_ID)
         return super().ids()
 
     def natural(self) -> Any:
         values, missing = self.values, self.missing
         if values.dtype.kind == "f":
-            present = values[~missing].astype(np.float64)
+            present = values[~missing]
             if not len(present) or ((present != present.round()) | (abs(present) >= 1e15)).any():
                 return np.where(missing, np.nan, values)
             values = np.where(missing, 0, values).astype(np.int64)
@@ -216,6 +220,38 @@ class LabelledColumn(NumberColumn):
 
 
 @dataclass(frozen=True, eq=False)
+class DurationColumn(NumberColumn):
+    """Durations or times of day, as numbers in the file's own unit and as labels like 30:15:00."""
+
+    ticks_a_day: int
+
+    def days(self) -> Floats:
+        return self.numbers() / self.ticks_a_day
+
+    def is_categorical(self) -> bool:
+        """A few times of day, such as those of a morning and an evening dose, are categories."""
+        days = np.unique(self.days()[~self.missing])
+        return len(days) <= FEW_LABELS and bool(((days >= 0) & (days < 1)).all())
+
+    def labels(self) -> pd.Categorical:
+        codes, distinct = rank(self.values, self.missing)
+        merged, texts = pd.factorize(np.array(self._spell(distinct), object))
+        return categorical(np.append(merged, -1)[codes], list(texts))
+
+    def natural(self) -> Any:
+        return self.labels() if self.is_categorical() else super().natural()
+
+    def _spell(self, values: NDArray[Any]) -> list[str]:
+        return [_clock_face(value * (86_400 / self.ticks_a_day)) for value in values.tolist()]
+
+
+def _clock_face(seconds: float) -> str:
+    minutes, rest = divmod(round(abs(seconds), 6), 60)
+    face = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{rest:09.6f}".removesuffix(".000000")
+    return f"-{face}" if seconds < 0 else face
+
+
+@dataclass(frozen=True, eq=False)
 class DateColumn(Column):
     """Dates and times, as datetime64."""
 
@@ -232,7 +268,18 @@ class DateColumn(Column):
 
     def days(self) -> Floats:
         days: Floats = (self.natural() - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+        refuse(
+            np.abs(days) > 3_000_000,
+            "is thousands of years away. Correct it, or its column's format, or make it missing.",
+        )
         return days
+
+    def without(self, codes: Sequence[str]) -> Self:
+        """With the dates that are spelt as one of `codes` missing."""
+        if not codes:
+            return self
+        spelt = np.asarray(self.labels().isin(list(codes)))
+        return replace(self, missing=self.missing | spelt)
 
     def natural(self) -> Any:
         return np.where(self.missing, np.datetime64("NaT", "s"), self.values)

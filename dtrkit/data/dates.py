@@ -79,8 +79,8 @@ class Calendar:
 def _read(word: str, pattern: str | None) -> tuple[tuple[float, ...], bool]:
     """The day under each order, and whether the century is a guess."""
     if pattern is not None and (day := _by_pattern(word, pattern)) is not None:
-        return (day,) * len(ORDERS), False
-    stamp = _STAMP.fullmatch(word.lower().replace("\u202f", " ")) if len(word) < 64 else None
+        return (day,) * len(ORDERS), _has_short_year(pattern)
+    stamp = _STAMP.fullmatch(word.lower()) if len(word) < 64 else None
     if stamp is None:
         return _NO_DATE, False
     time = _seconds(stamp)
@@ -101,7 +101,17 @@ def _by_pattern(word: str, pattern: str) -> float | None:
         return None
     if word.isdigit() and moment.strftime(pattern).lstrip("0") != word.lstrip("0"):
         return None  # strptime would also take the count 1234 for 1/2/34
+    if _has_short_year(pattern):  # strptime would put a birth in 59 in 2059
+        moment = moment.replace(year=_full_year(moment.year % 100))
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / _DAY
+
+
+def _has_short_year(pattern: str) -> bool:
+    return not {"%y", "%x", "%D"}.isdisjoint(re.findall("%.", pattern))
+
+
+def _full_year(year: int) -> int:
+    return FIRST_YEAR + (year - FIRST_YEAR) % 100
 
 
 def _seconds(stamp: re.Match[str]) -> float:
@@ -121,12 +131,31 @@ def _seconds(stamp: re.Match[str]) -> float:
 def _day(year: str, month: str, day: str, seconds: float) -> float:
     if len(year) == 1:
         return math.nan
-    full_year = int(year) if len(year) == 4 else FIRST_YEAR + (int(year) - FIRST_YEAR) % 100
+    full_year = int(year) if len(year) == 4 else _full_year(int(year))
     try:
         ordinal = date(full_year, _MONTHS.get(month) or int(month), int(day)).toordinal()
     except ValueError:
         return math.nan
     return ((ordinal - _EPOCH) * _DAY + seconds) / _DAY
+
+
+def swapped_dates(days: Floats, as_typed: Bools) -> Bools:
+    """The dates whose day and month a spreadsheet may have swapped.
+
+    One that expects the other order converts 04/06/1954, wrongly, and leaves 14/07/1959 `as_typed`.
+    So the converted dates fall in the first 12 days of a month and the others after, where
+    by chance only two in five would be that early.
+    """
+    dated = np.isfinite(days)
+    dates = np.floor(np.where(dated, days, 0)).astype("M8[D]")
+    months = dates.astype("M8[M]")
+    day, month = (dates - months).astype(int) + 1, months.astype(int) % 12 + 1
+    converted, left = dated & ~as_typed, dated & as_typed
+    if converted.any() and left.any() and np.mean(day[converted] <= 12) > 0.75:
+        return np.asarray(
+            converted & (day <= 12) & (day != month) & (np.mean(day[left] > 12) > 0.75)
+        )
+    return np.zeros(len(days), bool)
 
 
 def are_compact_dates(numbers: Floats) -> bool:

@@ -13,7 +13,6 @@ import numpy as np
 import pyarrow as pa
 
 from dtrkit.arrays import Ints
-from dtrkit.data.encoding import decode
 from dtrkit.data.header import (
     SAMPLE_ROWS,
     Record,
@@ -26,6 +25,7 @@ from dtrkit.data.slots import Origin, named_slots
 from dtrkit.data.table import Table
 from dtrkit.data.text import TextColumn
 from dtrkit.data.vocabulary import Dialect, Vocabulary
+from dtrkit.encoding import decode, explaining
 from dtrkit.errors import DataError, Notice
 from dtrkit.labels import BLANKS
 from dtrkit.spec.files import FileOptions
@@ -44,8 +44,13 @@ Row = tuple[int, list[str]]
 def read_delimited(content: bytes, options: FileOptions, source: str) -> Table:
     """Every cell is kept as written. A row of the wrong length is refused, never shifted."""
     text, guessed_encoding = decode(content, options.encoding, source)
+    with explaining(Origin(source, guessed_encoding=guessed_encoding).caveat):
+        return _table(text, guessed_encoding, options, source)
+
+
+def _table(text: str, guessed_encoding: str | None, options: FileOptions, source: str) -> Table:
     text, delimiter = _prepared(text, options.delimiter)
-    origin = Origin(source, "line")
+    origin = Origin(source, "line", guessed_encoding=guessed_encoding)
     rows = _rows(text, delimiter, source, start=options.header or 1)
     sample = [Record(*row) for row in islice(rows, SAMPLE_ROWS)]
     position = find_header(sample, options.header, origin)
@@ -113,8 +118,15 @@ def _rows(text: str, delimiter: str, source: str, start: int) -> Iterator[Row]:
             if cells and (cells[0].strip(BLANKS) or "".join(cells).strip(BLANKS)):
                 yield line, cells
             line = following
-    except csv.Error:
-        raise _open_quote(line, source) from None
+    except csv.Error:  # a cell is too long, which an open quote in a large file also brings about
+        most = csv.field_size_limit()
+        is_closed = any(len(cell[0]) > most for cell in _QUOTED_CELL.finditer(text))
+        if reader.line_num + start > line + 1 and not is_closed:
+            raise _open_quote(line, source) from None
+        raise DataError(
+            f"Line {line} of {source} has a cell of more than {most:,} characters. Shorten it, or "
+            "export the data without its column."
+        ) from None
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:

@@ -36,7 +36,9 @@ def detect_format(content: bytes, file_name: str, source: str) -> Format:
     """The format to read with. A file known to be something else is refused with the way out."""
     if PurePath(file_name).suffix.lower() in (".rds", ".rdata", ".rda"):
         raise DataError(f"{source} {_FROM_R}")
-    if content.startswith(b"PK\x03\x04") and re.search(rb"xl/workbook|content\.xml", content):
+    if content.startswith(b"PK\x03\x04") and re.search(
+        rb"(?i)xl[/\\]workbook|content\.xml", content
+    ):
         return "excel"
     for signature, found in _SIGNATURES.items():
         if re.match(signature, content, re.DOTALL):

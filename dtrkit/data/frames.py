@@ -1,5 +1,6 @@
 """Tables over pandas, polars and Parquet columns. Each is converted only when it is used."""
 
+import base64
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,11 +10,10 @@ import pyarrow as pa
 
 from dtrkit.data.columns import Column
 from dtrkit.data.formats import unreadable
-from dtrkit.data.series import column_from, from_arrow
+from dtrkit.data.series import column_from, from_arrow, in_natural_order
 from dtrkit.data.slots import Origin, column_name, named_slots
 from dtrkit.data.table import Table
 from dtrkit.data.vocabulary import Dialect
-from dtrkit.labels import natural_order
 from dtrkit.spec.files import FileOptions
 
 Makers = list[tuple[str, Callable[[], Column]]]
@@ -21,7 +21,8 @@ Makers = list[tuple[str, Callable[[], Column]]]
 
 def from_pandas(frame: pd.DataFrame, options: FileOptions, source: str) -> Table:
     """A named index serves as a column, unless a column has its name."""
-    frame = frame.copy(deep=False)  # copy-on-write: later edits of the user's frame stay out
+    # Later edits of the user's frame must stay out, which pandas 3 sees to by copying on write.
+    frame = frame.copy(deep=pd.__version__.startswith("2."))
     dialect, origin = Dialect(options), Origin(source)
     names = [column_name(heading, i) for i, heading in enumerate(frame.columns.tolist())]
     makers: Makers = [
@@ -46,7 +47,9 @@ def read_parquet(content: bytes, options: FileOptions, source: str) -> Table:
     import pyarrow.parquet as pq
 
     try:
-        stored = pq.ParquetFile(pa.BufferReader(content)).read()
+        file = pq.ParquetFile(pa.BufferReader(content))
+        stored = file.read()
+        categories = _categories(file)
         stored.validate(full=True)
         # pandas keeps an index such as 1, 2, 3 in the metadata alone.
         for index in (stored.schema.pandas_metadata or {}).get("index_columns", ()):
@@ -62,9 +65,26 @@ def read_parquet(content: bytes, options: FileOptions, source: str) -> Table:
     for position, heading in enumerate(headings):
         if not heading.startswith("__index_level_"):  # pandas' unnamed index
             name = column_name(heading, position)
-            values = pd.arrays.ArrowExtensionArray(stored.column(position))
-            makers.append((name, partial(column_from, name, values, dialect)))
+            values, is_category = stored.column(position), heading in categories
+            makers.append((name, partial(_parquet_column, name, values, is_category, dialect)))
     return Table(named_slots(makers, origin), len(stored), origin, options)
+
+
+def _categories(file: Any) -> set[str]:
+    """The columns that were written as categories. Only those of text are read back as such."""
+    by_pandas = (file.schema_arrow.pandas_metadata or {}).get("columns", ())
+    names = {each.get("field_name") for each in by_pandas if each["pandas_type"] == "categorical"}
+    if written := (file.metadata.metadata or {}).get(b"ARROW:schema"):
+        schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written)))
+        names |= {field.name for field in schema if pa.types.is_dictionary(field.type)}
+    return names
+
+
+def _parquet_column(name: str, values: Any, is_category: bool, dialect: Dialect) -> Column:
+    series = from_arrow(values)
+    if is_category and not pa.types.is_dictionary(values.type):
+        series = in_natural_order(series)
+    return column_from(name, series, dialect)
 
 
 def _index_level(name: str, index: "pd.Index[Any]", level: int, dialect: Dialect) -> Column:
@@ -81,9 +101,6 @@ def _polars_column(name: str, series: Any, dialect: Dialect) -> Column:
     kind = type(series.dtype).__name__
     if kind == "Enum":
         values: Any = pd.Categorical(series.to_list(), series.dtype.categories.to_list())
-    elif kind == "Categorical":  # its own order is only that of first appearance
-        order = natural_order(series.drop_nulls().unique().to_list())
-        values = pd.Categorical(series.to_list(), order)
     elif kind in ("Object", "Int128", "UInt128"):  # Arrow has no such types
         values = pd.Series(series.to_list(), dtype=object)
     else:

@@ -1,6 +1,5 @@
 """Stata, SPSS and SAS files, with their value labels."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,14 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dtrkit.data.columns import Column, LabelledColumn, NumberColumn
-from dtrkit.data.readstat import parse
+from dtrkit.arrays import Bools
+from dtrkit.data.clocks import timed
+from dtrkit.data.columns import Column, DateColumn, LabelledColumn, NumberColumn, rank
+from dtrkit.data.precision import untruncated
+from dtrkit.data.readstat import Parsed, parse
 from dtrkit.data.series import column_from
 from dtrkit.data.slots import Origin, column_name, named_slots
 from dtrkit.data.table import Table
+from dtrkit.data.transport import whole_records, without_padding
 from dtrkit.data.vocabulary import Dialect
-from dtrkit.errors import DataError
-from dtrkit.labels import label
+from dtrkit.errors import DataError, Notice
+from dtrkit.labels import as_number, label
 from dtrkit.spec.files import FileOptions
 
 _READERS = {
@@ -26,14 +29,6 @@ _READERS = {
     "spss": ("an SPSS file", "read_sav"),
     "sas": ("a SAS file", "read_sas7bdat"),
     "xpt": ("a SAS transport file", "read_xport"),
-}
-
-# Stata and SAS count time from 1960. The library converts only the commonest display formats,
-# and a date left as a number would be ten years away from the others.
-_TICKS_A_DAY = {
-    r"%-?t[cC]": 86_400_000,
-    r"DATETIME|DATEAMPM|[BE]8601DT|IS8601DT": 86_400,
-    r"%-?t?d|DATE|DDMMYY|MMDDYY|YYMMDD|[BE]8601DA|IS8601DA|WORDDAT|WEEKDAT|MONYY": 1,
 }
 
 ValueLabels = Mapping[Any, str]
@@ -45,44 +40,30 @@ def read_labelled(
     """The file's own missing codes (.a to .z, SPSS's user-missing values) are missing."""
     kind, reader = _READERS[package]
     if package == "xpt":
-        _check_transport(content, source)
+        content = whole_records(content, source)
     parsed = parse(reader, content, options.encoding, kind, source)
-    labels: dict[str, ValueLabels] = {}
-    if options.value_labels:
-        labels = dict(parsed.labels_by_column)
-        if package in ("sas", "xpt"):
-            labels |= _catalog_labels(path, parsed.formats, options.encoding)
+    columns, notices = parsed.columns, list[Notice]()
+    if package == "xpt":
+        columns, notices = without_padding(content, columns, sum(parsed.widths.values()), source)
+    if options.value_labels and package in ("sas", "xpt"):
+        from_catalog = _catalog_labels(path, parsed.formats, options.encoding)
+        parsed = replace(parsed, labels_by_column=parsed.labels_by_column | from_catalog)
     dialect, origin, makers = Dialect(options), Origin(source), []
-    frame = pd.DataFrame(parsed.columns)
+    frame = pd.DataFrame(columns)
     for position, heading in enumerate(frame.columns):
-        name, series = column_name(heading, position), frame.iloc[:, position]
-        series = _dated(series, parsed.formats.get(heading) or "")
-        if parsed.storage.get(heading) == "float" and series.dtype == float:
-            series = series.astype(np.float32)  # so that a dose of 0.1 is not 0.10000000149
-        makers.append((name, partial(_column, name, series, labels.get(heading, {}), dialect)))
-    return Table(named_slots(makers, origin), len(frame), origin, options)
+        name = column_name(heading, position)
+        makers.append((name, partial(_column, name, frame[heading], parsed, package, dialect)))
+    return Table(named_slots(makers, origin), len(frame), origin, options, tuple(notices))
 
 
-def _check_transport(content: bytes, source: str) -> None:
-    """The format has no row count, so the library reads these faults as more or fewer rows."""
-    if content.count(b"HEADER RECORD*******MEMB") > 1:
-        raise DataError(f"{source} holds several data sets. Export the one to use by itself.")
-    if len(content) % 80:
-        raise DataError(f"{source} is cut short or damaged. Copy or export it again.")
-
-
-def _dated(series: "pd.Series[Any]", display: str) -> "pd.Series[Any]":
-    for pattern, ticks in _TICKS_A_DAY.items():
-        if series.dtype.kind in "iuf" and re.match(pattern, display):
-            milliseconds = series.to_numpy(float) * (86_400_000 / ticks)
-            if not (np.abs(milliseconds) > 1e14).any():  # thousands of years away: not dates
-                return pd.Series(np.datetime64("1960-01-01") + milliseconds.astype("m8[ms]"))
-    return series
+def _bare(display: str | None) -> str:
+    """A display format without its width. A catalog's have a dot in some versions of pyreadstat."""
+    return (display or "").rstrip("0123456789.")
 
 
 def _catalog_labels(
     path: Path, formats: Mapping[str, str | None], encoding: str | None
-) -> dict[str, ValueLabels]:
+) -> dict[str, dict[Any, str]]:
     """SAS keeps labels in a catalog: the one named as the data, or else formats.sas7bcat."""
     for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
         if catalog.is_file():
@@ -93,33 +74,55 @@ def _catalog_labels(
                 raise DataError(
                     f"{error} To read the codes without labels, set data.value_labels: false."
                 ) from None
-            known = {name.upper(): labels for name, labels in parsed.labels_by_format.items()}
-            return {
-                column: known.get((name or "").upper().rstrip("0123456789."), {})
-                for column, name in formats.items()
-            }
+            known = {_bare(name).upper(): each for name, each in parsed.labels_by_format.items()}
+            return {column: known.get(_bare(name).upper(), {}) for column, name in formats.items()}
     return {}
 
 
-def _column(name: str, series: "pd.Series[Any]", labels: ValueLabels, dialect: Dialect) -> Column:
+def _column(
+    name: str, series: "pd.Series[Any]", parsed: Parsed, package: str, dialect: Dialect
+) -> Column:
+    heading = str(series.name)
+    if parsed.storage.get(heading) == "float":
+        series = series.astype(np.float32)
+    elif package in ("sas", "xpt") and series.dtype == float and 0 < parsed.widths[heading] < 8:
+        series = pd.Series(untruncated(series.to_numpy(), parsed.widths[heading]))
     column = column_from(name, series, dialect)
-    if not labels or column.is_date():
-        return column
-    if not isinstance(column, NumberColumn):
-        return _labelled_text(name, column, labels, dialect)
-    present = np.unique(column.values[~column.missing]).astype(float).tolist()
+    if isinstance(column, NumberColumn):
+        display = _bare(parsed.formats.get(heading))
+        column = timed(column, package, display if package == "stata" else display.upper())
+    if isinstance(column, DateColumn):
+        return column.without(dialect.missing_codes(name))
+    labels = parsed.labels_by_column.get(heading)
+    return _labelled(name, column, labels, dialect) if labels and not column.is_date() else column
+
+
+def _labelled(name: str, column: Column, labels: ValueLabels, dialect: Dialect) -> Column:
+    is_number = isinstance(column, NumberColumn)
+    rows, distinct = rank(column.values, column.missing)
+    if not is_number:
+        rows, distinct = column.labels().codes, column.labels().categories.to_numpy()
+    codes = distinct.tolist()
+    absent = _missing_by_label(codes, labels, dialect.missing_codes(name))
+    column = replace(column, missing=column.missing | np.append(absent, False)[rows])
+    present = [code for code, gone in zip(codes, absent, strict=True) if not gone]
     names = _distinct_names({code: labels.get(code, "") for code in present})
     named = {code: text for code, text in names.items() if code in labels}
-    if not named:
+    if not named or not dialect.options.value_labels:
         return column
-    return LabelledColumn(column.values, column.missing, named, len(named) == len(present))
+    if is_number:
+        return LabelledColumn(column.values, column.missing, named, len(named) == len(present))
+    return column_from(name, column.labels().rename_categories(names), Dialect())
 
 
-def _labelled_text(name: str, column: Column, labels: ValueLabels, dialect: Dialect) -> Column:
-    coded = column.labels()
-    names = _distinct_names({code: labels.get(code, "") for code in coded.categories})
-    renamed = coded.rename_categories(names)
-    return column_from(name, renamed, replace(dialect, options=FileOptions()))
+def _missing_by_label(codes: list[Any], labels: ValueLabels, missing: tuple[str, ...]) -> Bools:
+    """Which codes have a label that means missing. A number that is a code means that code."""
+    wanted = {
+        label(text) for text in missing if as_number(text) is None or float(text) not in labels
+    }
+    shown = _distinct_names({code: labels.get(code, "") for code in codes})
+    spellings = ({label(labels.get(code, code)), shown[code]} for code in codes)
+    return np.array([not wanted.isdisjoint(each) for each in spellings], bool)
 
 
 def _distinct_names(labels: ValueLabels) -> dict[Any, str]:

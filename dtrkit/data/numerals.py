@@ -11,7 +11,7 @@ from dtrkit.arrays import Bools, Floats
 
 OTHER_MARK = {".": ",", ",": "."}
 
-_SPACERS = "[ '’\xa0\u2009\u202f]"  # between thousands, these can mean nothing else
+_SPACERS = "[ '’]"  # between thousands, these can mean nothing else
 _WIDE_FORMS = str.maketrans("０１２３４５６７８９．，＋－−–", "0123456789.,+---")
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from dtrkit.data.columns import Column, DateColumn, NumberColumn
+from dtrkit.data.precision import as_typed
 from dtrkit.data.text import TextColumn
 from dtrkit.data.vocabulary import Dialect, Vocabulary
-from dtrkit.labels import label
+from dtrkit.labels import EXACT_INTEGERS, label, natural_order
 
 _NULLABLE = {
     "boolean": "boolean",
@@ -35,7 +36,8 @@ def column_from(name: str, values: Any, dialect: Dialect) -> Column:
         return _categories(name, series, dialect)
     if series.dtype.kind == "M":
         moments = series if series.dt.tz is None else series.dt.tz_convert(None)
-        return DateColumn(moments.to_numpy(), moments.isna().to_numpy())
+        dates = DateColumn(moments.to_numpy(), moments.isna().to_numpy())
+        return dates.without(dialect.missing_codes(name))
     if series.dtype.kind == "m":
         series = pd.Series(series.to_numpy() / np.timedelta64(1, "D"))
     if series.dtype.kind in "biuf":
@@ -44,13 +46,27 @@ def column_from(name: str, values: Any, dialect: Dialect) -> Column:
 
 
 def from_arrow(array: pa.Array | pa.ChunkedArray) -> "pd.Series[Any]":
-    """A Series in which integers with gaps stay exact."""
+    """A Series in which integers with gaps stay exact, and no order depends on that of the rows."""
     if pa.types.is_integer(array.type) and array.null_count:
         integers = array.fill_null(0).to_numpy()
         gaps = array.is_null().to_numpy(zero_copy_only=False)
         return pd.Series(pd.arrays.IntegerArray(integers, gaps))
     series: pd.Series[Any] = array.to_pandas(date_as_object=False)
+    # pandas and R declare their categories, and index them with the fewest bits. polars and Arrow
+    # list them as the rows bring them, and allow for any number.
+    kind = array.type
+    if pa.types.is_dictionary(kind) and not kind.ordered and kind.index_type.bit_width >= 32:
+        return in_natural_order(series)
     return series
+
+
+def in_natural_order(series: "pd.Series[Any]") -> "pd.Series[Any]":
+    """The values as categories, for a source that gives them no order."""
+    coded = series.astype("category")
+    texts = _spell_categories(coded)
+    place = {text: i for i, text in enumerate(natural_order(texts))}
+    order = np.argsort([place[text] for text in texts], kind="stable")
+    return coded.cat.reorder_categories(coded.cat.categories[order])
 
 
 def _narrowed(series: "pd.Series[Any]") -> "pd.Series[Any]":
@@ -71,12 +87,14 @@ def _numbers(name: str, series: "pd.Series[Any]", dialect: Dialect) -> Column:
         values, missing = series.to_numpy(dtype, na_value=dtype.type(0)), series.isna().to_numpy()
     if not values.dtype.isnative:
         values = values.astype(values.dtype.newbyteorder("="))
+    exact = EXACT_INTEGERS
     if values.dtype.kind == "f":
-        missing = missing | np.isnan(values)
+        exact = min(exact, 2 ** (np.finfo(values.dtype).nmant + 1))
+        values, missing = as_typed(values), missing | np.isnan(values)
     if values.dtype.kind != "b":
         for code in dialect.missing_numbers(name):
             missing = missing | (values == code)
-    column = NumberColumn(values, missing)
+    column = NumberColumn(values, missing, exact=exact)
     if dialect.options.date_format and values.dtype.kind != "b":
         return _dates_if_written_as_numbers(name, column, dialect)
     return column
@@ -92,9 +110,15 @@ def _dates_if_written_as_numbers(name: str, column: NumberColumn, dialect: Diale
 
 def _categories(name: str, series: "pd.Series[Any]", dialect: Dialect) -> Column:
     # The empty word at the end is the one that code -1 picks.
-    words = pa.array([*map(spell, series.cat.categories), ""], pa.large_string())
+    words = pa.array([*_spell_categories(series), ""], pa.large_string())
     categories = TextColumn.of(Vocabulary(name, words, dialect))
     return replace(categories, in_order=True).take(series.cat.codes.to_numpy().astype(np.intp))
+
+
+def _spell_categories(series: "pd.Series[Any]") -> list[str]:
+    categories = series.cat.categories
+    are_floats = categories.dtype.kind == "f"
+    return list(map(spell, as_typed(np.asarray(categories)) if are_floats else categories))
 
 
 def _words(series: "pd.Series[Any]") -> pa.Array:

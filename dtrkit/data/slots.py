@@ -19,6 +19,17 @@ class Origin:
     unit: str = "row"
     numbers: Ints | None = None
     """Each row's line or row number, where it is not simply its position from 1."""
+    guessed_encoding: str | None = None
+
+    @property
+    def caveat(self) -> str:
+        """What to add to an error that garbled letters may have caused."""
+        if self.guessed_encoding is None:
+            return ""
+        return (
+            f"{self.source} is not UTF-8, and was read as {self.guessed_encoding} by a guess. If "
+            "its letters are garbled, set data.encoding."
+        )
 
     def place(self, row: int) -> str:
         number = row + 1 if self.numbers is None else self.numbers[row]

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from dtrkit.data.joining import match_rows
 from dtrkit.data.series import column_from
 from dtrkit.data.slots import Origin, Slot, row_positions, take_slots
 from dtrkit.data.vocabulary import Dialect
+from dtrkit.encoding import explained, explaining
 from dtrkit.errors import DataError, Notice
 from dtrkit.labels import tidy
 from dtrkit.spec.files import FileOptions
@@ -135,7 +137,8 @@ class Table:
 
     def join(self, other: "Table", on: str) -> "Table":
         """Add the columns of `other`, which has one row for each id in the column `on`."""
-        rows, notices = match_rows(self, other, on)
+        with self.explaining(), other.explaining():
+            rows, notices = match_rows(self, other, on)
         added = {name: slot for name, slot in other._slots.items() if name not in self._slots}
         merged = {
             "categorical": self.options.categorical + other.options.categorical,
@@ -161,6 +164,10 @@ class Table:
         found = (notice for name in names for notice in self._slot(name).column.notices(name))
         return tuple(dict.fromkeys([*self._notices, *self._unused_codes(), *found]))
 
+    def explaining(self) -> AbstractContextManager[None]:
+        """A context in which an error that shows accented letters names a guessed encoding."""
+        return explaining(self._caveat())
+
     def sha256(self) -> str:
         """The hash of the file that was read. With no file, a hash of this table's contents."""
         if self._digest is not None:
@@ -169,6 +176,10 @@ class Table:
         for slot in self._slots.values():
             digest.update(slot.column.fingerprint())
         return digest.hexdigest()
+
+    def _caveat(self) -> str:
+        origins = (self._origin, *(slot.origin for slot in self._slots.values()))
+        return " ".join(dict.fromkeys(origin.caveat for origin in origins if origin.caveat))
 
     def _unused_codes(self) -> Iterator[Notice]:
         # Not an error on reading, since the column may be in a table that is joined later.
@@ -190,7 +201,8 @@ class Table:
             hint = f" Its columns are {quoted(self.columns)}."
             if self._origin.unit == "line":
                 hint += " If those are not the names, set data.header or data.delimiter."
-        raise DataError(f"There is no column {name!r} in {self.source}.{hint}")
+        message = f"There is no column {name!r} in {self.source}.{hint}"
+        raise DataError(explained(message, self._caveat()))
 
     def _slot(self, name: str) -> Slot:
         slot = self._find(name)
@@ -207,7 +219,7 @@ class Table:
             try:
                 self._cache[name, kind] = reading(slot.column)
             except BadCell as bad:
-                raise DataError(_describe(bad, name, slot)) from None
+                raise DataError(explained(_describe(bad, name, slot), slot.origin.caveat)) from None
         result: T = self._cache[name, kind]
         return result
 

@@ -14,6 +14,7 @@ from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data import lookalikes
 from dtrkit.data.columns import (
     DATE_AS_NUMBER,
+    FEW_LABELS,
     ROUNDED_ID,
     Column,
     NumberColumn,
@@ -24,12 +25,10 @@ from dtrkit.data.columns import (
 )
 from dtrkit.data.dates import FIRST_YEAR
 from dtrkit.data.numerals import matches
-from dtrkit.data.vocabulary import Vocabulary
+from dtrkit.data.vocabulary import UNCALCULATED, Vocabulary
 from dtrkit.errors import Notice
 from dtrkit.labels import natural_order
 from dtrkit.wording import listed
-
-FEW_LABELS = 12  # "10 mg" and "20 mg" are categories; more amounts than this are measurements
 
 _AMOUNT = r"[<>≤≥~=$€£(]* ?[+-]?\d[\d.,]* ?(?:[\pL%°/)-][\pL\d/^²³ ]*)?"
 _BOUND = r"[<>≤≥]=? ?[+-]?[\d.,]+"
@@ -51,6 +50,7 @@ class TextColumn(Column):
         return cls(vocabulary.codes, vocabulary.absent[vocabulary.codes], vocabulary)
 
     def numbers(self) -> Floats:
+        self._refuse_uncalculated()
         if self._are_truths:
             return self._spread(self.vocabulary.truths)
         reading = self.vocabulary.reading
@@ -71,6 +71,7 @@ class TextColumn(Column):
         return numbers
 
     def is_categorical(self) -> bool:
+        self._refuse_uncalculated()
         if self.in_order:
             return True
         if self.is_date():
@@ -100,6 +101,7 @@ class TextColumn(Column):
     def days(self) -> Floats:
         if not self.is_date():
             return plain_days(self.numbers())
+        self._refuse_uncalculated()
         calendar, orders = self.vocabulary.calendar, self.vocabulary.date_orders
         days = self._spread(calendar.under(orders))
         unread = np.isnan(days) & ~self.missing
@@ -115,15 +117,23 @@ class TextColumn(Column):
             if len(orders) == 1
             else f"can be read in more than one order. Set data.date_order to {choices}.",
         )
+        refuse(
+            self._rows(self.vocabulary.swapped),
+            "may have its day and month swapped: a spreadsheet seems to have converted the dates "
+            "that it could read in its own order, and left the others as text. Import the original "
+            "dates again as text. If they are right, write them all in one way.",
+        )
         return days
 
     def labels(self) -> pd.Categorical:
+        self._refuse_uncalculated()
         codes, positions = rank(self.values, self.missing)
         texts = self.vocabulary.labels(positions)
         order = list(dict.fromkeys(texts)) if self.in_order else natural_order(set(texts))
         return categorical(_recode(codes, texts, order), order)
 
     def ids(self) -> Ints:
+        self._refuse_uncalculated()
         refuse(self._rows(matches(self.vocabulary.words, _SHORTENED)), ROUNDED_ID)
         codes, positions = rank(self.values, self.missing)
         words = self.vocabulary.words.take(positions)
@@ -151,7 +161,7 @@ class TextColumn(Column):
             if np.isin(values, padded).sum() == len(np.unique(padded)):
                 numbers = self._spread(self.vocabulary.reading.values)
                 return NumberColumn(numbers, self.missing).natural()
-        return pd.array(words.take(np.ma.array(self.values, mask=self.missing)), dtype="str")
+        return words.take(np.ma.array(self.values, mask=self.missing)).to_pandas().array
 
     def notices(self, name: str) -> Iterator[Notice]:
         vocabulary = self.vocabulary
@@ -166,6 +176,8 @@ class TextColumn(Column):
                     f"{FIRST_YEAR + 99}. If that is wrong, write the years in full.",
                 )
             return
+        if self._uncalculated.any():
+            return
         values = vocabulary.reading.values[self._used]
         yield from lookalikes.leading_zeros(name, words, values)
         if not self._are_truths and (len(words) <= FEW_LABELS or np.isnan(values).any()):
@@ -173,6 +185,18 @@ class TextColumn(Column):
 
     def _spell(self, values: NDArray[Any]) -> list[str]:
         return self.vocabulary.labels(values)
+
+    def _refuse_uncalculated(self) -> None:
+        refuse(
+            self._uncalculated,
+            "stands for a formula that was never calculated. Open the workbook in a spreadsheet, "
+            "recalculate it and save it.",
+        )
+
+    @cached_property
+    def _uncalculated(self) -> Bools:
+        position = self.vocabulary.words.index(UNCALCULATED).as_py()
+        return np.asarray((self.values == position) & ~self.missing)
 
     @cached_property
     def _used(self) -> Bools:

@@ -14,12 +14,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dtrkit.arrays import Bools, Floats, Ints
-from dtrkit.data.dates import ORDERS, Calendar
+from dtrkit.data.dates import ORDERS, Calendar, swapped_dates
 from dtrkit.data.numerals import OTHER_MARK, Numerals, Reading, matches
 from dtrkit.labels import BLANKS, FORMULA_START, as_number, label, tidy
 from dtrkit.spec.files import FileOptions
 
 MISSING_WORDS = ("NA", "NaN", "nan", ".")
+UNCALCULATED = "#FORMULA!"  # stands for a workbook's formula that has no stored result
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Dialect:
         if codes is None:
             codes = MISSING_WORDS if self.from_cells else ()
         own = (c for key, c in self.options.missing_by_column.items() if tidy(key) == name)
-        return (*codes, *next(own, ()))
+        return tuple(map(tidy, (*codes, *next(own, ()))))
 
     def missing_numbers(self, name: str) -> list[float]:
         """The missing codes that are numbers: -99 also stands for -99.0."""
@@ -85,7 +86,7 @@ class Vocabulary:
     @cached_property
     def absent(self) -> Bools:
         """The words that mean missing."""
-        codes = pa.array(["", *map(tidy, self.dialect.missing_codes(self.name))], self.words.type)
+        codes = pa.array(["", *self.dialect.missing_codes(self.name)], self.words.type)
         absent: Bools = pc.is_in(self.words, codes).to_numpy(zero_copy_only=False)
         numbers = self.dialect.missing_numbers(self.name)
         return absent | np.isin(self.reading.values, numbers) if numbers else absent
@@ -143,6 +144,12 @@ class Vocabulary:
             return own
         others = (other.calendar.orders for other in self._others() if other.are_dates)
         return own.intersection(*others) or own
+
+    @cached_property
+    def swapped(self) -> Bools:
+        """The dates that a spreadsheet may have converted in the wrong order."""
+        as_typed = matches(self.words, r"\d\d?[-/.] ?\d\d?[-/.] ?\d\d.*")
+        return swapped_dates(self.calendar.under(self.date_orders), as_typed)
 
     @cached_property
     def are_dates(self) -> bool:

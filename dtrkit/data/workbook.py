@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any
 
@@ -25,13 +25,16 @@ from dtrkit.data.slots import Origin, named_slots
 from dtrkit.data.table import Table
 from dtrkit.data.text import TextColumn
 from dtrkit.data.vocabulary import Dialect, Vocabulary
-from dtrkit.data.xlsx import check_extent, error_cells, sheet_parts
+from dtrkit.data.xlsx import Package, unpack
 from dtrkit.errors import DataError, DtrkitError, Notice
-from dtrkit.labels import BLANKS
+from dtrkit.labels import BLANKS, tidy
 from dtrkit.spec.files import FileOptions
 from dtrkit.wording import did_you_mean, quoted
 
-Grid = list[list[Any]]
+_DAY_ZERO = datetime(1899, 12, 31)
+
+Grid = dict[int, list[Any]]
+"""Rows of cells from column A, by their position from 0."""
 
 
 def read_workbook(content: bytes, options: FileOptions, source: str) -> Table:
@@ -44,7 +47,7 @@ def read_workbook(content: bytes, options: FileOptions, source: str) -> Table:
         raise unreadable(source, "a workbook", error) from None
     origin = Origin(source)
     start = (options.header or 1) - 1
-    used = [i for i in range(start, len(grid)) if not all(map(_is_empty, grid[i]))]
+    used = [i for i, row in grid.items() if i >= start and not all(map(_is_empty, row))]
     sample = [_record(grid, i) for i in used[:SAMPLE_ROWS]]
     position = find_header(sample, options.header, origin)
     header, body = sample[position], used[position + 1 :]
@@ -62,8 +65,8 @@ def read_workbook(content: bytes, options: FileOptions, source: str) -> Table:
 def _open_sheet(content: bytes, wanted: str | int | None, source: str) -> tuple[Grid, list[Notice]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    parts = sheet_parts(content, source)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    package = unpack(content, source)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(package.content))
     names = [
         sheet.name
         for sheet in book.sheets_metadata
@@ -72,13 +75,13 @@ def _open_sheet(content: bytes, wanted: str | int | None, source: str) -> tuple[
     if wanted is not None:
         names = [_sheet_name(wanted, book.sheet_names, source)]
     for name in names:
-        check_extent(parts.get(name, b""), name, source)
+        package.check_extent(name, source)
     sheets = [sheet for sheet in map(book.get_sheet_by_name, names) if sheet.height]
     if not sheets:
-        return [], []
+        return {}, []
     largest = max(sheet.height * sheet.width for sheet in sheets)
     chosen = next(sheet for sheet in sheets if 10 * sheet.height * sheet.width >= largest)
-    grid = _grid(chosen, parts.get(chosen.name, b""))
+    grid = _grid(chosen, package)
     others = [sheet.name for sheet in sheets if sheet is not chosen]
     message = (
         f"Sheet {chosen.name!r} of {source} was read, and not {quoted(others, last='or')}. "
@@ -89,8 +92,10 @@ def _open_sheet(content: bytes, wanted: str | int | None, source: str) -> tuple[
 
 def _sheet_name(wanted: str | int, names: Sequence[str], source: str) -> str:
     text = str(wanted)
-    if text in names:
-        return text
+    if same := [name for name in names if name == text] or [
+        n for n in names if tidy(n) == tidy(text)
+    ]:
+        return same[0]
     if text.isdecimal() and 1 <= int(text) <= len(names):
         return names[int(text) - 1]
     raise DataError(
@@ -99,16 +104,23 @@ def _sheet_name(wanted: str | int, names: Sequence[str], source: str) -> str:
     )
 
 
-def _grid(sheet: Any, xml: bytes) -> Grid:
-    """The cells from A1. One that is merged down over several rows belongs to each of them."""
-    grid: Grid = sheet.to_python(skip_empty_area=False)
-    for (line, column), error in error_cells(xml).items():
-        grid[line][column] = error
+def _grid(sheet: Any, package: Package) -> Grid:
+    """The sheet's cells. One that is merged down over several rows belongs to each of them."""
+    cells = sheet.to_python(skip_empty_area=False)
+    grid: Grid = dict(zip(package.row_positions(sheet.name), cells, strict=False))
+    faults, width = package.faulty_cells(sheet.name), len(cells[0])
+    width = max([width, *(column + 1 for _, column in faults)])
+    for line in {line for line, _ in faults} - grid.keys():
+        grid[line] = []
+    for row in grid.values():
+        row += [""] * (width - len(row))
+    for (line, column), fault in faults.items():
+        grid[line][column] = fault
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        for row in grid[top + 1 : bottom + 1]:
-            if left < len(row) and not all(map(_is_empty, row)):
+        for row in filter(None, map(grid.get, range(top + 1, bottom + 1))):
+            if top in grid and left < width and not all(map(_is_empty, row)):
                 row[left] = grid[top][left]
-    return grid
+    return dict(sorted(grid.items()))
 
 
 def _is_empty(cell: object) -> bool:
@@ -119,8 +131,30 @@ def _record(grid: Grid, row: int) -> Record:
     return Record(row + 1, [spell(cell) for cell in grid[row]])
 
 
+def _in_days(cells: list[Any]) -> list[Any]:
+    """Durations as the days that the sheet holds.
+
+    Under a format such as h:mm the library gives a time, and past 24 hours a date early in 1900.
+    """
+    kinds = set(map(type, cells))
+    dates = [cell for cell in cells if isinstance(cell, date)]
+    overran = time in kinds and dates and all(cell.year <= 1900 for cell in dates)
+    if timedelta not in kinds and not overran:
+        return cells
+
+    def days(cell: Any) -> Any:
+        if isinstance(cell, time):
+            cell = datetime.combine(_DAY_ZERO, cell) - _DAY_ZERO
+        elif isinstance(cell, date) and cell.year <= 1900:
+            cell = datetime.fromisoformat(cell.isoformat()) - _DAY_ZERO
+            cell += timedelta(cell.days >= 60)  # Excel counts a 29 February 1900
+        return cell / timedelta(days=1) if isinstance(cell, timedelta) else cell
+
+    return list(map(days, cells))
+
+
 def _maker(name: str, cells: list[Any], dialect: Dialect) -> Callable[[], Column]:
-    cells = [cell / timedelta(days=1) if isinstance(cell, timedelta) else cell for cell in cells]
+    cells = _in_days(cells)
     if all(type(cell) in (int, float) or _is_empty(cell) for cell in cells):
         numbers = np.array([np.nan if _is_empty(cell) else cell for cell in cells], float)
         return partial(column_from, name, numbers, dialect)

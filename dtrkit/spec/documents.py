@@ -1,6 +1,5 @@
 """YAML and TOML files as plain data, with the line of each key."""
 
-import codecs
 import re
 import tomllib
 import warnings
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dtrkit import limits
+from dtrkit.encoding import explained, text_of
 from dtrkit.errors import SpecError
 from dtrkit.spec.problems import Key, Problems, Source
 
@@ -18,12 +18,6 @@ _TOO_BIG = (
     f"{limits.SPEC_VALUES:,} values once its aliases are expanded. Simplify it."
 )
 _DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".dta", ".sav", ".sas7bdat", ".xpt", ".parquet")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _WORDS = {
     **dict.fromkeys(("", "~", "null", "Null", "NULL")),
     **dict.fromkeys(("true", "True", "TRUE"), True),
@@ -34,15 +28,30 @@ _INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,30})")
 _DECIMAL = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 
 
+@dataclass(frozen=True)
+class _Guessed(Source):
+    """A file in a Windows code page, which cannot be told for certain."""
+
+    encoding: str = ""
+
+    def say(self, key: Key, message: str) -> str:
+        caveat = (
+            f"The spec is not UTF-8, and was read as {self.encoding} by a guess. If its letters "
+            "are garbled, save it as UTF-8."
+        )
+        return super().say(key, explained(message, caveat))
+
+
 def read_document(source: str | Path | Mapping[str, Any]) -> tuple[dict[str, Any], Problems]:
     """A file's or a mapping's content, and the problems so far (keys given twice)."""
     if isinstance(source, Mapping):
         return _copy(source, 0, [limits.SPEC_VALUES]), Problems(Source())
     path, lines = Path(source), dict[Key, int]()
-    problems = Problems(Source(path.absolute(), lines))
     if path.suffix.lower() in _DATA_SUFFIXES:
         raise SpecError(f"{path.name} is data, not a spec. For a spec, run: dtrkit init {path}")
-    text = _text(path)
+    text, guess = _text(path)
+    file = path.absolute()
+    problems = Problems(_Guessed(file, lines, guess) if guess else Source(file, lines))
     try:
         with problems.source.at():
             if path.suffix.lower() == ".toml":
@@ -59,7 +68,7 @@ def read_document(source: str | Path | Mapping[str, Any]) -> tuple[dict[str, Any
     return content, problems
 
 
-def _text(path: Path) -> str:
+def _text(path: Path) -> tuple[str, str | None]:
     try:
         with path.open("rb") as stream:
             content = stream.read(limits.SPEC_BYTES + 1)
@@ -68,17 +77,14 @@ def _text(path: Path) -> str:
         raise SpecError(f"Cannot read {path}: {reason}. Check the path.") from None
     if len(content) > limits.SPEC_BYTES:
         raise SpecError(f"{path.name} is over {limits.SPEC_BYTES:,} bytes, too large for a spec.")
-    encoding = next(
-        (name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig"
-    )
     try:
-        text = content.decode(encoding)
+        text, guess = text_of(content)
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise SpecError(f"{path.name}, line {line}: This is not UTF-8. Save it as UTF-8.") from None
     if "\0" in text:
         raise SpecError(f"{path.name} is not UTF-8 text. Save it as UTF-8.")
-    return re.sub("\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+    return re.sub("\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a"), guess
 
 
 def _copy(value: Any, depth: int, budget: list[int]) -> Any:

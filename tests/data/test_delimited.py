@@ -136,3 +136,33 @@ def test_what_the_csv_module_writes_is_read_back(read, rows, delimiter):
     table = read(stream.getvalue())
     found = [[table.cell(name, i) for name in "xy"] for i in range(len(table))]
     assert found == [[cell.strip() for cell in row] for row in rows]
+
+
+@pytest.mark.parametrize(
+    "cell", ["x" * 140_000, '"' + "note\n" * 30_000 + '"'], ids=["one", "many"]
+)
+def test_a_vast_cell_is_not_called_an_open_quote(read, cell):
+    with pytest.raises(DataError, match=r"Line 3 .* more than 131,072 characters"):
+        read(f"a,b\n1,2\n3,{cell}\n")
+
+
+def test_an_open_quote_in_a_large_file(read):
+    with pytest.raises(DataError, match=r"Line 2 .* opens a quote"):
+        read('a,b\n1,"2\n' + "3,4\n" * 50_000)
+
+
+def test_errors_mention_a_guessed_encoding(read):
+    content = "płeć,y\nżona,1\nmąż,x\n".encode("cp1250")
+    table, guess = read(content), r"read as cp1252 by a guess.*data\.encoding"
+    for fail in (
+        lambda: table.labels("płeć"),
+        lambda: table.numbers(table.columns[0]),
+        lambda: read(content + "żona,1,2\n".encode("cp1250")),
+    ):
+        with pytest.raises(DataError, match=guess):
+            fail()
+    with pytest.raises(DataError, match=guess), table.take([0]).explaining():
+        raise DataError("No row has 'żona'.")
+    with pytest.raises(DataError, match=r"data\.categorical\.$"):
+        table.numbers("y")
+    assert list(read(content, encoding="cp1250").labels("płeć")) == ["żona", "mąż"]

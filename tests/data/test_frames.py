@@ -136,3 +136,8 @@ def test_the_hash_follows_the_contents():
     hashes = [table_of(values).sha256() for values in columns]
     assert len(set(hashes)) == len(columns)
     assert hashes == [table_of(values).sha256() for values in columns]
+
+
+def test_a_date_can_mean_missing():
+    table = table_of(pd.to_datetime(["1970-01-03", "1900-01-01"]), missing_values=["1900-01-01"])
+    np.testing.assert_array_equal(table.days("x"), [2, np.nan])

@@ -1,5 +1,6 @@
 import gzip
 import hashlib
+import io
 from contextlib import suppress
 
 import numpy as np
@@ -60,6 +61,24 @@ def test_parquet(read):
     assert table.ids("id").tolist() == [1, 0, -1]
     assert list(table.labels("arm").categories) == ["low", "high"]
     np.testing.assert_array_equal(table.days("seen"), [2, np.nan, 0])
+
+
+@pytest.mark.parametrize("codes", [[10, 7, None], [0.5, 0.25, None]])
+def test_parquet_keeps_numbers_as_categories(read, codes):
+    table = read(pd.DataFrame({"site": pd.Categorical(codes)}).to_parquet(), "t.parquet")
+    assert table.is_categorical("site")
+    assert list(table.labels("site").categories) == [str(codes[1]), str(codes[0])]
+
+
+@pytest.mark.parametrize("rows", [["z", "a", "m"], ["m", "z", "a"]])
+def test_the_order_of_categories_does_not_follow_the_rows(read, rows):
+    kinds = {"found": pl.Categorical, "declared": pl.Enum(["m", "z", "a"])}
+    frame = pl.DataFrame(dict.fromkeys(kinds, rows), schema=kinds)
+    frame.write_parquet(stream := io.BytesIO())
+    for table in (read_table(frame), read(stream.getvalue(), "t.parquet")):
+        assert list(table.labels("found")) == list(table.labels("declared")) == rows
+        assert list(table.labels("found").categories) == ["a", "m", "z"]
+        assert list(table.labels("declared").categories) == ["m", "z", "a"]
 
 
 def test_parquet_keeps_a_named_range_index(read):

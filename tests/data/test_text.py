@@ -182,3 +182,23 @@ def test_a_date_is_not_a_covariate(column):
             reading("x")
     with pytest.raises(DataError, match=r"line 4 .*'2024-02-30' is not a date"):
         table.days("x")
+
+
+@pytest.mark.parametrize("pattern", ["%d.%m.%y", "%y%m%d"])
+def test_two_digit_years_under_a_pattern(column, pattern):
+    dates = [date(1959, 7, 14), date(1940, 1, 1), date(2039, 12, 31), date(2000, 2, 29)]
+    table = column(*(day.strftime(pattern) for day in dates), date_format=pattern)
+    assert table.days("x").tolist() == [(day - date(1970, 1, 1)).days for day in dates]
+    assert [notice.code for notice in table.notices(["x"])] == ["two_digit_years"]
+
+
+def test_half_converted_dates_that_were_saved_as_text(column):
+    with pytest.raises(DataError, match="day and month swapped"):
+        column("07/14/1959", "1954-06-04", "04/29/1984").days("x")
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\u202f", "\u2009", "\u200b "])
+def test_a_space_is_a_space_in_labels_and_names(read, space):
+    table = read(f"home{space}town,y\nLa{space}Paz,1\nLa Paz,2\n")
+    assert table.columns == ("home town", "y")
+    assert list(table.labels(f"home{space}town").categories) == ["La Paz"]

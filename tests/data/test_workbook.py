@@ -1,5 +1,6 @@
 import io
-from datetime import datetime
+import zipfile
+from datetime import datetime, timedelta
 
 import numpy as np
 import openpyxl
@@ -63,9 +64,90 @@ def test_an_id_merged_over_visits_belongs_to_each(read):
     assert table.numbers("id").tolist() == [1, 1, 2]
 
 
-def test_a_far_stray_cell_is_refused(read):
-    with pytest.raises(DataError, match="column ZZ and row 200000"):
-        read(workbook(lambda sheet: sheet.cell(200_000, 702, "x"), data=ROWS), "t.xlsx")
+def repacked(content, name=str, xml=bytes):
+    """The workbook with its parts' names or contents changed."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(stream, "w") as new:
+        for part in old.namelist():
+            new.writestr(name(part), xml(old.read(part)))
+    return stream.getvalue()
+
+
+def test_a_far_stray_cell_keeps_its_place_and_the_empty_rows_are_not_read(read):
+    def edit(sheet):
+        sheet.merge_cells("A5000:A5001")
+        for address, value in {"A5000": 9, "C5001": "#REF!", "XFD1048576": "x"}.items():
+            sheet[address] = value
+
+    table = read(workbook(edit, data=ROWS), "t.xlsx")  # in full, 17 billion cells
+    assert [table.cell("id", row) for row in range(len(table))] == ["007", "7", "8", "9", "9", ""]
+    assert (table.place(5), table.cell("column_16384", 5)) == ("row 1048576 of t.xlsx", "x")
+    with pytest.raises(DataError, match=r"row 5001 of t\.xlsx: '#REF!'"):
+        table.numbers("cd4")
+
+
+def test_a_stray_cell_far_beside_a_long_table_is_refused(read):
+    content = workbook(lambda sheet: sheet.cell(2, 16_384, "x"), data=[["y"], *[[1]] * 1000])
+    with pytest.raises(DataError, match="column XFD and row 1001"):
+        read(content, "t.xlsx")
+
+
+def test_backslashes_in_the_names_of_parts(read):
+    content = workbook(data=[["x", "y"], [1, 2], [3, "#N/A"]])
+    table = read(repacked(content, name=lambda part: part.replace("/", "\\")), "t.xlsx")
+    assert (table.numbers("x").tolist(), table.cell("y", 1)) == ([1, 3], "#N/A")
+
+
+def with_results(*results):
+    """A workbook that asks to be calculated, whose column y has formulas with these results."""
+    rows = [["x", "y"], *([i, f"={i}+0"] for i in range(len(results)))]
+
+    def store(xml):
+        for i, result in enumerate(results):
+            xml = xml.replace(b"%d+0</f><v />" % i, b"%d+0</f><v>%s</v>" % (i, result))
+        return xml
+
+    return repacked(workbook(data=rows), xml=lambda xml: store(xml.replace(b"<v></v>", b"<v />")))
+
+
+@pytest.mark.parametrize("results", [(b"", b""), (b"0", b"0"), (b"7", b"")])
+def test_formulas_that_were_never_calculated(read, results):
+    table = read(with_results(*results), "t.xlsx")
+    for reading in (table.numbers, table.labels, table.is_categorical, table.ids, table.days):
+        with pytest.raises(DataError, match=r"Column 'y', row .* never calculated"):
+            reading("y")
+    assert table.numbers("x").tolist() == [0, 1]
+    assert table.to_frame().shape == (2, 2)
+
+
+def test_formulas_that_were_calculated(read):
+    assert read(with_results(b"0", b"1"), "t.xlsx").numbers("y").tolist() == [0, 1]
+    saved = repacked(with_results(b"0", b"0"), xml=lambda x: x.replace(b'fullCalcOnLoad="1"', b""))
+    assert read(saved, "t.xlsx").numbers("y").tolist() == [0, 0]
+    blank = repacked(with_results(b"1", b""), xml=lambda x: x.replace(b'"B3"', b'"B3" t="str"'))
+    assert read(blank, "t.xlsx").missing("y").tolist() == [False, True]
+
+
+@pytest.mark.parametrize("options", [{}, {"date_order": "dmy"}, {"date_format": "%d/%m/%Y"}])
+def test_dates_that_a_spreadsheet_half_converted(read, options):
+    def born(*cells):
+        rows = [["n", "born"], *enumerate(["14/07/1959", "29/04/1984", *cells])]
+        return read(workbook(data=rows), "t.xlsx", **options)
+
+    with pytest.raises(DataError, match=r"row 4 of t\.xlsx: '1954-06-04' may have its day and"):
+        born(datetime(1954, 6, 4), datetime(1991, 2, 9)).days("born")
+    assert born(datetime(1970, 1, 3), datetime(1970, 1, 21)).days("born")[2:].tolist() == [2, 20]
+
+
+@pytest.mark.parametrize("display", ["[h]:mm:ss", "h:mm"])
+def test_durations_keep_their_days(read, display):
+    def edit(sheet):
+        for cell in sheet["A"][1:]:
+            cell.number_format = display
+
+    hours = [6, 24, 30, 60]
+    rows = [["delay"], *([timedelta(hours=each)] for each in hours)]
+    assert (read(workbook(edit, data=rows), "t.xlsx").numbers("delay") * 24).tolist() == hours
 
 
 def test_a_damaged_workbook(read):

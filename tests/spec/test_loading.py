@@ -155,6 +155,13 @@ def test_refusals(write, text, words):
     assert words in complaint(write(text))
 
 
+def test_a_spec_saved_as_ansi(write):
+    text = textwrap.dedent(YAML) + "title: Essai à Montréal\n"
+    assert dtrkit.load_spec(write(text, encoding="cp1252")).title == "Essai à Montréal"
+    message = complaint(write(text + "derive: {z: größe}\n", encoding="cp1252"))
+    assert "größe" in message and "read as cp1252 by a guess" in message
+
+
 def test_a_spec_object_raises_the_projects_own_error():
     with pytest.raises(dtrkit.SpecError, match="Did you mean 'goal'"):
         dtrkit.Spec(**spec(gaol="minimize"))

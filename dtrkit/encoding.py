@@ -1,9 +1,11 @@
-"""Bytes to text."""
+"""Bytes to text, for data and for specs."""
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from dtrkit.errors import DataError
+from dtrkit.errors import DataError, DtrkitError
 
 _SAMPLE = 2**16
 _MARKS = (  # UTF-32 comes first, as one of its marks starts with UTF-16's
@@ -20,16 +22,16 @@ _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 
 
 def decode(content: bytes, stated: str | None, source: str) -> tuple[str, str | None]:
-    """The text, and its encoding if that was a guess. A byte-order mark outranks `stated`."""
-    known = _marked(content) or stated or _unmarked_utf16(content)
-    guess = None
+    """`text_of` for a data file, which is refused if it is not text."""
     try:
-        text = content.decode(known or "utf-8")
+        text, guess = text_of(content, stated)
     except UnicodeError as error:
-        if known or _is_mostly_utf8(content):
-            raise _undecodable(content, error, known or "utf-8", source) from None
-        guess = _code_page(content)
-        text = content.decode(guess)
+        line = content[: getattr(error, "start", 0)].count(b"\n") + 1
+        encoding = _known(content, stated) or "utf-8"
+        raise DataError(
+            f"Line {line} of {source} is not valid {encoding} text. Save the whole file as UTF-8, "
+            "or set data.encoding to the encoding it has."
+        ) from None
     if len(_CONTROL.findall(text[:_SAMPLE])) > 2 + len(text[:_SAMPLE]) / 50:
         raise DataError(
             f"{source} is not text, nor an Excel, Stata, SPSS, SAS or Parquet file. Export the "
@@ -41,11 +43,40 @@ def decode(content: bytes, stated: str | None, source: str) -> tuple[str, str | 
             f"Line {line} of {source} holds a NUL character, so the file may be damaged. Remove "
             "it, or export the data again."
         )
+    return text, guess
+
+
+def text_of(content: bytes, stated: str | None = None) -> tuple[str, str | None]:
+    """The text, and its encoding if that was a guess. A byte-order mark outranks `stated`."""
+    known, guess = _known(content, stated), None
+    try:
+        text = content.decode(known or "utf-8")
+    except UnicodeError:
+        if known or _is_mostly_utf8(content):
+            raise
+        guess = _code_page(content)
+        text = content.decode(guess)
     return text.lstrip("\ufeff"), guess
 
 
-def _marked(content: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+def explained(message: str, caveat: str) -> str:
+    """`message` with a caveat about a guessed encoding, if it has letters that depend on one."""
+    return message if message.isascii() or caveat in message else f"{message} {caveat}"
+
+
+@contextmanager
+def explaining(caveat: str) -> Iterator[None]:
+    """Let any error be `explained`."""
+    try:
+        yield
+    except DtrkitError as error:
+        error.args = (explained(str(error), caveat),)
+        raise
+
+
+def _known(content: bytes, stated: str | None) -> str | None:
+    marked = (encoding for mark, encoding in _MARKS if content.startswith(mark))
+    return next(marked, None) or stated or _unmarked_utf16(content)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -85,11 +116,3 @@ def _code_page(content: bytes) -> str:
             continue
         return encoding
     return "latin-1"
-
-
-def _undecodable(content: bytes, error: UnicodeError, encoding: str, source: str) -> DataError:
-    line = content[: getattr(error, "start", 0)].count(b"\n") + 1
-    return DataError(
-        f"Line {line} of {source} is not valid {encoding} text. Save the whole file as UTF-8, or "
-        "set data.encoding to the encoding it has."
-    )
