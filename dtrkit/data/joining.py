@@ -1,31 +1,18 @@
 """Matching a table's rows to a table with one row for each id."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from dtrkit.arrays import Bools, Floats, Ints
+from dtrkit.arrays import Ints
 from dtrkit.errors import DataError, Notice
 from dtrkit.wording import counted, quoted
 
-
-class Rows(Protocol):
-    """What matching needs of a `Table`."""
-
-    @property
-    def source(self) -> str: ...
-    @property
-    def columns(self) -> tuple[str, ...]: ...
-    def ids(self, name: str) -> Ints: ...
-    def labels(self, name: str) -> pd.Categorical: ...
-    def days(self, name: str) -> Floats: ...
-    def missing(self, name: str) -> Bools: ...
-    def cell(self, name: str, row: int) -> str: ...
-    def place(self, row: int) -> str: ...
+if TYPE_CHECKING:
+    from dtrkit.data.table import Table
 
 
-def match_rows(table: Rows, other: Rows, on: str) -> tuple[Ints, list[Notice]]:
+def match_rows(table: "Table", other: "Table", on: str) -> tuple[Ints, list[Notice]]:
     """For each row of `table`, the row of `other` with its id as written, or -1."""
     known = _row_of_each_id(other, on)
     codes = table.ids(on)
@@ -50,7 +37,7 @@ def match_rows(table: Rows, other: Rows, on: str) -> tuple[Ints, list[Notice]]:
     return rows, [Notice("ids_not_found", message)]
 
 
-def _row_of_each_id(table: Rows, on: str) -> dict[str, int]:
+def _row_of_each_id(table: "Table", on: str) -> dict[str, int]:
     rows: dict[str, int] = {}
     for row in np.flatnonzero(table.ids(on) >= 0).tolist():
         key = table.cell(on, row)
@@ -62,7 +49,7 @@ def _row_of_each_id(table: Rows, on: str) -> dict[str, int]:
     return rows
 
 
-def _check_agreement(table: Rows, other: Rows, name: str, rows: Ints) -> None:
+def _check_agreement(table: "Table", other: "Table", name: str, rows: Ints) -> None:
     """The first table's column is the one kept, so it must hold all that the other one says."""
     try:
         differs = table.days(name) != other.days(name)[rows]

@@ -7,12 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from dtrkit.data.delimited import read_delimited
-from dtrkit.data.formats import detect_format
-from dtrkit.data.frames import from_pandas, from_polars, read_parquet
-from dtrkit.data.labelled import read_labelled
+from dtrkit.data.readers.file import File
+from dtrkit.data.readers.formats import FORMATS, detect_format
+from dtrkit.data.readers.frames import from_pandas, from_polars
 from dtrkit.data.table import Table
-from dtrkit.data.workbook import read_workbook
 from dtrkit.errors import DataError
 from dtrkit.spec.files import FileOptions
 from dtrkit.wording import did_you_mean
@@ -34,7 +32,7 @@ def read_table(
         return replace(source, options=source.options.model_copy(update={"categorical": declared}))
     if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's raises on "~nobody")
-        return _read_file(path, options, name or path.name)
+        return _read_file(File(_content(path), path, options, name or path.name))
     kind = type(source)
     if (kind.__module__.partition(".")[0], kind.__name__) == ("polars", "DataFrame"):
         return from_polars(source, options, name or "the data")
@@ -45,20 +43,12 @@ def read_table(
     )
 
 
-def _read_file(path: Path, options: FileOptions, source: str) -> Table:
-    content = _content(path)
-    match options.format or detect_format(content, path.name, source):
-        case "csv":
-            table = read_delimited(content, options, source)
-        case "excel":
-            table = read_workbook(content, options, source)
-        case "parquet":
-            table = read_parquet(content, options, source)
-        case package:
-            table = read_labelled(content, package, path, options, source)
+def _read_file(file: File) -> Table:
+    _, read = FORMATS[file.options.format or detect_format(file)]
+    table = read(file)
     if not len(table):
-        raise DataError(f"{source} has column names but no rows. Export the data again.")
-    return replace(table, _digest=hashlib.sha256(content).hexdigest())
+        raise DataError(f"{file.source} has column names but no rows. Export the data again.")
+    return replace(table, _digest=hashlib.sha256(file.content).hexdigest())
 
 
 def _content(path: Path) -> bytes:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from dtrkit.arrays import Ints
-from dtrkit.data.columns import Column
+from dtrkit.data.columns.typed import Column
 from dtrkit.labels import tidy
 
 

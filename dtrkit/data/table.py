@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from dtrkit.arrays import Bools, Floats, Ints, read_only
-from dtrkit.data.columns import BadCell, Column
+from dtrkit.data.columns.series import column_from
+from dtrkit.data.columns.typed import BadCell, Column
+from dtrkit.data.columns.vocabulary import Dialect
 from dtrkit.data.joining import match_rows
-from dtrkit.data.series import column_from
 from dtrkit.data.slots import Origin, Slot, row_positions, take_slots
-from dtrkit.data.vocabulary import Dialect
 from dtrkit.encoding import explained, explaining
 from dtrkit.errors import DataError, Notice
 from dtrkit.labels import tidy
@@ -135,7 +135,7 @@ class Table:
             slots[tidy(name)] = Slot(make, self._origin)
         return replace(self, _slots=slots)
 
-    def join(self, other: "Table", on: str) -> "Table":
+    def join(self, other: Self, on: str) -> "Table":
         """Add the columns of `other`, which has one row for each id in the column `on`."""
         with self.explaining(), other.explaining():
             rows, notices = match_rows(self, other, on)

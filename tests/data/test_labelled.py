@@ -113,7 +113,7 @@ def test_dates_in_any_display_format(tmp_path, writer, display, ticks):
 
 
 def test_a_crash_of_the_parser_is_an_error(read, monkeypatch):
-    monkeypatch.setattr("dtrkit.data.readstat._CHILD", "import os; os._exit(139)")
+    monkeypatch.setattr("dtrkit.data.readers.readstat._CHILD", "import os; os._exit(139)")
     with pytest.raises(DataError, match=r"t\.sav cannot be read as an SPSS file"):
         read(b"$FL2@", "t.sav")
 

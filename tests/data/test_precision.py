@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dtrkit import DataError
-from dtrkit.data.precision import untruncated
+from dtrkit.data.columns.precision import untruncated
 from dtrkit.data.read import read_table
 from dtrkit.spec.files import FileOptions
 

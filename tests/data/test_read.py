@@ -2,6 +2,7 @@ import gzip
 import hashlib
 import io
 from contextlib import suppress
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from hypothesis import strategies as st
 
 from dtrkit import DataError, DtrkitError
 from dtrkit.data.read import read_table
-from dtrkit.spec.files import FileOptions
+from dtrkit.data.readers.formats import FORMATS
+from dtrkit.spec.files import FileOptions, Format
 
 PIECES = [*",,,;\t\n\n\n\r\" .-'=e019aé\xa0", "NA", "1.234", "2,5", "01/02/03", "TRUE", "sep="]
 STARTS = [b"", b"", b"\xff\xfe", b"PAR1", b"PK\x03\x04xl/workbook", b"\xd0\xcf\x11\xe0"]
@@ -102,6 +104,10 @@ def test_parquet_keeps_a_named_range_index(read):
 def test_other_files_are_named(read, name, content, message):
     with pytest.raises(DataError, match=message):
         read(content, name)
+
+
+def test_every_format_that_a_spec_can_name_has_a_reader():
+    assert set(get_args(Format)) == set(FORMATS)
 
 
 def test_what_is_not_a_data_file(tmp_path):

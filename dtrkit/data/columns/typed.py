@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dtrkit.arrays import Bools, Floats, Ints
-from dtrkit.data.dates import are_compact_dates
+from dtrkit.data.columns.dates import are_compact_dates
 from dtrkit.errors import Notice
 from dtrkit.labels import EXACT_INTEGERS, as_number, label
 

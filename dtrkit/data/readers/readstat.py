@@ -8,7 +8,7 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
-from dtrkit.data.formats import unreadable
+from dtrkit.data.readers.file import unreadable
 from dtrkit.errors import DataError
 
 _CHILD = """
@@ -38,8 +38,7 @@ class Parsed:
     labels_by_format: dict[str, dict[Any, str]]
     formats: dict[str, str | None]
     storage: dict[str, str]
-    widths: dict[str, int]
-    """In bytes."""
+    widths: dict[str, int]  # in bytes
 
 
 def parse(reader: str, content: bytes, encoding: str | None, kind: str, source: str) -> Parsed:

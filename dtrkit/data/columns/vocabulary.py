@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dtrkit.arrays import Bools, Floats, Ints
-from dtrkit.data.dates import ORDERS, Calendar, swapped_dates
-from dtrkit.data.numerals import OTHER_MARK, Numerals, Reading, matches
+from dtrkit.data.columns.dates import ORDERS, Calendar, swapped_dates
+from dtrkit.data.columns.numerals import OTHER_MARK, Numerals, Reading, matches
 from dtrkit.labels import BLANKS, FORMULA_START, as_number, label, tidy
 from dtrkit.spec.files import FileOptions
 

@@ -13,7 +13,10 @@ import numpy as np
 import pyarrow as pa
 
 from dtrkit.arrays import Ints
-from dtrkit.data.header import (
+from dtrkit.data.columns.text import TextColumn
+from dtrkit.data.columns.vocabulary import Dialect, Vocabulary
+from dtrkit.data.readers.file import File
+from dtrkit.data.readers.header import (
     SAMPLE_ROWS,
     Record,
     column_names,
@@ -23,8 +26,6 @@ from dtrkit.data.header import (
 )
 from dtrkit.data.slots import Origin, named_slots
 from dtrkit.data.table import Table
-from dtrkit.data.text import TextColumn
-from dtrkit.data.vocabulary import Dialect, Vocabulary
 from dtrkit.encoding import decode, explaining
 from dtrkit.errors import DataError, Notice
 from dtrkit.labels import BLANKS
@@ -41,16 +42,16 @@ _END = "\0"  # a last line, which no text holds, that only an open quote can swa
 Row = tuple[int, list[str]]
 
 
-def read_delimited(content: bytes, options: FileOptions, source: str) -> Table:
+def read_delimited(file: File) -> Table:
     """Every cell is kept as written. A row of the wrong length is refused, never shifted."""
-    text, guessed_encoding = decode(content, options.encoding, source)
-    with explaining(Origin(source, guessed_encoding=guessed_encoding).caveat):
-        return _table(text, guessed_encoding, options, source)
+    text, guess = decode(file.content, file.options.encoding, file.source)
+    origin = Origin(file.source, "line", guessed_encoding=guess)
+    with explaining(origin.caveat):
+        return _table(*_prepared(text, file.options.delimiter), file.options, origin)
 
 
-def _table(text: str, guessed_encoding: str | None, options: FileOptions, source: str) -> Table:
-    text, delimiter = _prepared(text, options.delimiter)
-    origin = Origin(source, "line", guessed_encoding=guessed_encoding)
+def _table(text: str, delimiter: str, options: FileOptions, origin: Origin) -> Table:
+    source = origin.source
     rows = _rows(text, delimiter, source, start=options.header or 1)
     sample = [Record(*row) for row in islice(rows, SAMPLE_ROWS)]
     position = find_header(sample, options.header, origin)
@@ -61,7 +62,7 @@ def _table(text: str, guessed_encoding: str | None, options: FileOptions, source
         notices.append(_row_names_notice(source))
     lines, cells = _gather(chain(body, rows), header, body, delimiter, source)
     last = Record(int(lines[-1]), [column[-1].as_py() for column in cells])
-    dialect = Dialect(options, True, delimiter in ", ", guessed_encoding)
+    dialect = Dialect(options, True, delimiter in ", ", origin.guessed_encoding)
     for name, heading, column in zip(column_names(header.cells), header.cells, cells, strict=True):
         vocabulary = Vocabulary(name, column, dialect)
         if heading.strip(BLANKS) or not vocabulary.absent.all():

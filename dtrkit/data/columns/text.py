@@ -11,8 +11,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from dtrkit.arrays import Bools, Floats, Ints
-from dtrkit.data import lookalikes
-from dtrkit.data.columns import (
+from dtrkit.data.columns import lookalikes
+from dtrkit.data.columns.dates import FIRST_YEAR
+from dtrkit.data.columns.numerals import matches
+from dtrkit.data.columns.typed import (
     DATE_AS_NUMBER,
     FEW_LABELS,
     ROUNDED_ID,
@@ -23,9 +25,7 @@ from dtrkit.data.columns import (
     rank,
     refuse,
 )
-from dtrkit.data.dates import FIRST_YEAR
-from dtrkit.data.numerals import matches
-from dtrkit.data.vocabulary import UNCALCULATED, Vocabulary
+from dtrkit.data.columns.vocabulary import UNCALCULATED, Vocabulary
 from dtrkit.errors import Notice
 from dtrkit.labels import natural_order
 from dtrkit.wording import listed

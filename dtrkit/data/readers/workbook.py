@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dtrkit.data.columns import Column
-from dtrkit.data.formats import unreadable
-from dtrkit.data.header import (
+from dtrkit.data.columns.series import column_from, spell
+from dtrkit.data.columns.text import TextColumn
+from dtrkit.data.columns.typed import Column
+from dtrkit.data.columns.vocabulary import Dialect, Vocabulary
+from dtrkit.data.readers.file import File, unreadable
+from dtrkit.data.readers.header import (
     SAMPLE_ROWS,
     Record,
     column_names,
@@ -20,15 +23,11 @@ from dtrkit.data.header import (
     skipped_notice,
     totals_notice,
 )
-from dtrkit.data.series import column_from, spell
+from dtrkit.data.readers.xlsx import Package, unpack
 from dtrkit.data.slots import Origin, named_slots
 from dtrkit.data.table import Table
-from dtrkit.data.text import TextColumn
-from dtrkit.data.vocabulary import Dialect, Vocabulary
-from dtrkit.data.xlsx import Package, unpack
 from dtrkit.errors import DataError, DtrkitError, Notice
 from dtrkit.labels import BLANKS, tidy
-from dtrkit.spec.files import FileOptions
 from dtrkit.wording import did_you_mean, quoted
 
 _DAY_ZERO = datetime(1899, 12, 31)
@@ -37,10 +36,11 @@ Grid = dict[int, list[Any]]
 """Rows of cells from column A, by their position from 0."""
 
 
-def read_workbook(content: bytes, options: FileOptions, source: str) -> Table:
+def read_workbook(file: File) -> Table:
     """One sheet: the one in `options`, or the first visible one that is more than a note."""
+    options, source = file.options, file.source
     try:
-        grid, notices = _open_sheet(content, options.sheet, source)
+        grid, notices = _open_sheet(file.content, options.sheet, source)
     except (DtrkitError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in the library's Rust is not an Exception
@@ -108,10 +108,9 @@ def _grid(sheet: Any, package: Package) -> Grid:
     """The sheet's cells. One that is merged down over several rows belongs to each of them."""
     cells = sheet.to_python(skip_empty_area=False)
     grid: Grid = dict(zip(package.row_positions(sheet.name), cells, strict=False))
-    faults, width = package.faulty_cells(sheet.name), len(cells[0])
-    width = max([width, *(column + 1 for _, column in faults)])
-    for line in {line for line, _ in faults} - grid.keys():
-        grid[line] = []
+    faults = package.faulty_cells(sheet.name)
+    width = max([len(cells[0]), *(column + 1 for _, column in faults)])
+    grid |= {line: [] for line, _ in faults if line not in grid}
     for row in grid.values():
         row += [""] * (width - len(row))
     for (line, column), fault in faults.items():

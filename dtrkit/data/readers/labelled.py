@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.arrays import Bools
-from dtrkit.data.clocks import timed
-from dtrkit.data.columns import Column, DateColumn, LabelledColumn, NumberColumn, rank
-from dtrkit.data.precision import untruncated
-from dtrkit.data.readstat import Parsed, parse
-from dtrkit.data.series import column_from
+from dtrkit.data.columns.precision import untruncated
+from dtrkit.data.columns.series import column_from
+from dtrkit.data.columns.typed import Column, DateColumn, LabelledColumn, NumberColumn, rank
+from dtrkit.data.columns.vocabulary import Dialect
+from dtrkit.data.readers.clocks import timed
+from dtrkit.data.readers.file import File
+from dtrkit.data.readers.readstat import Parsed, parse
+from dtrkit.data.readers.transport import whole_records, without_padding
 from dtrkit.data.slots import Origin, column_name, named_slots
 from dtrkit.data.table import Table
-from dtrkit.data.transport import whole_records, without_padding
-from dtrkit.data.vocabulary import Dialect
 from dtrkit.errors import DataError, Notice
 from dtrkit.labels import as_number, label
-from dtrkit.spec.files import FileOptions
 
 _READERS = {
     "stata": ("a Stata file", "read_dta"),
@@ -34,10 +34,9 @@ _READERS = {
 ValueLabels = Mapping[Any, str]
 
 
-def read_labelled(
-    content: bytes, package: str, path: Path, options: FileOptions, source: str
-) -> Table:
+def read_labelled(package: str, file: File) -> Table:
     """The file's own missing codes (.a to .z, SPSS's user-missing values) are missing."""
+    content, path, options, source = file
     kind, reader = _READERS[package]
     if package == "xpt":
         content = whole_records(content, source)

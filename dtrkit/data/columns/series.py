@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dtrkit.data.columns import Column, DateColumn, NumberColumn
-from dtrkit.data.precision import as_typed
-from dtrkit.data.text import TextColumn
-from dtrkit.data.vocabulary import Dialect, Vocabulary
+from dtrkit.data.columns.precision import as_typed
+from dtrkit.data.columns.text import TextColumn
+from dtrkit.data.columns.typed import Column, DateColumn, NumberColumn
+from dtrkit.data.columns.vocabulary import Dialect, Vocabulary
 from dtrkit.labels import EXACT_INTEGERS, label, natural_order
 
 _NULLABLE = {

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dtrkit.arrays import Floats
-from dtrkit.data.numerals import matches
+from dtrkit.data.columns.numerals import matches
 from dtrkit.errors import Notice
 from dtrkit.labels import as_number
 from dtrkit.wording import quoted

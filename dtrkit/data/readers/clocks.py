@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtrkit.data.columns import Column, DateColumn, DurationColumn, NumberColumn
+from dtrkit.data.columns.typed import Column, DateColumn, DurationColumn, NumberColumn
 
 _SECONDS, _MILLISECONDS = 86_400, 86_400_000
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from xml.etree import ElementTree
 
-from dtrkit.data.vocabulary import UNCALCULATED
+from dtrkit.data.columns.vocabulary import UNCALCULATED
 from dtrkit.errors import DataError
 
 MOST_BYTES = 2**31  # unpacked

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from dtrkit.data.columns.vocabulary import MISSING_WORDS
 from dtrkit.data.slots import Origin, column_name
-from dtrkit.data.vocabulary import MISSING_WORDS
 from dtrkit.errors import DataError, Notice
 from dtrkit.labels import BLANKS, FORMULA_START
 from dtrkit.wording import counted

@@ -1,0 +1,1 @@
+"""Files and frames as tables. A new format is one module here, and one row in `formats.py`."""

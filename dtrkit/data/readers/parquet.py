@@ -1,0 +1,56 @@
+"""Parquet files."""
+
+import base64
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from dtrkit.data.columns.series import column_from, from_arrow, in_natural_order
+from dtrkit.data.columns.typed import Column
+from dtrkit.data.columns.vocabulary import Dialect
+from dtrkit.data.readers.file import File, unreadable
+from dtrkit.data.slots import Origin, column_name, named_slots
+from dtrkit.data.table import Table
+
+
+def read_parquet(file: File) -> Table:
+    import pyarrow.parquet as pq
+
+    try:
+        parquet = pq.ParquetFile(pa.BufferReader(file.content))
+        stored, categories = parquet.read(), _categories(parquet)
+        stored.validate(full=True)
+        # pandas keeps an index such as 1, 2, 3 in the metadata alone.
+        for index in (stored.schema.pandas_metadata or {}).get("index_columns", ()):
+            if isinstance(index, dict) and index["name"] not in (None, *stored.column_names):
+                ids = range(index["start"], index["stop"], index["step"])
+                if len(ids) == len(stored):
+                    stored = stored.add_column(0, str(index["name"]), pa.array(ids))
+        headings = stored.column_names
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+        raise unreadable(file.source, "Parquet", error) from None
+    dialect, origin, makers = Dialect(file.options), Origin(file.source), []
+    for position, heading in enumerate(headings):
+        if not heading.startswith("__index_level_"):  # pandas' unnamed index
+            name = column_name(heading, position)
+            values, is_category = stored.column(position), heading in categories
+            makers.append((name, partial(_parquet_column, name, values, is_category, dialect)))
+    return Table(named_slots(makers, origin), len(stored), origin, file.options)
+
+
+def _categories(parquet: Any) -> set[str]:
+    """The columns that were written as categories. Only those of text are read back as such."""
+    by_pandas = (parquet.schema_arrow.pandas_metadata or {}).get("columns", ())
+    names = {each.get("field_name") for each in by_pandas if each["pandas_type"] == "categorical"}
+    if written := (parquet.metadata.metadata or {}).get(b"ARROW:schema"):
+        schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written)))
+        names |= {field.name for field in schema if pa.types.is_dictionary(field.type)}
+    return names
+
+
+def _parquet_column(name: str, values: Any, is_category: bool, dialect: Dialect) -> Column:
+    series = from_arrow(values)
+    if is_category and not pa.types.is_dictionary(values.type):
+        series = in_natural_order(series)
+    return column_from(name, series, dialect)
