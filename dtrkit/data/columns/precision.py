@@ -26,7 +26,7 @@ def as_typed(values: NDArray[Any]) -> Floats:
         for part in (doubles[:16], doubles):  # the first rows settle it for most columns
             if not np.array_equal(part.astype(np.float32), part, equal_nan=True):
                 return doubles
-        if not (doubles % 1 > 0).any():
+        if np.array_equal(doubles.round(), doubles, equal_nan=True):
             return doubles
         short = _rounded(doubles, _SURE_DIGITS)
         were_single = np.array_equal(short.astype(np.float32), doubles, equal_nan=True)
