@@ -45,24 +45,30 @@ def column_from(name: str, values: Any, dialect: Dialect) -> Column:
     return TextColumn.of(Vocabulary(name, _words(series), dialect))
 
 
-def from_arrow(array: pa.Array | pa.ChunkedArray) -> "pd.Series[Any]":
-    """A Series in which integers with gaps stay exact, and no order depends on that of the rows."""
+def from_arrow(array: pa.Array | pa.ChunkedArray, written: Any = None) -> "pd.Series[Any]":
+    """A Series in which integers with gaps stay exact, and no order depends on that of the rows.
+
+    `written` is the type of categories that a file gave back as another.
+    """
+    kind = written or array.type
+    if pa.types.is_dictionary(kind):
+        # pandas and R declare their categories, and index them with the fewest bits. polars and
+        # Arrow list them as the rows bring them, and allow for any number.
+        is_declared = kind.ordered or kind.index_type.bit_width < 32
+        if not pa.types.is_dictionary(array.type):
+            return _in_natural_order(from_arrow(array).astype("category"))
+        # pyarrow 18 cannot convert polars' unsigned indices.
+        coded = array.cast(pa.dictionary(pa.int32(), array.type.value_type)).to_pandas()
+        return pd.Series(coded) if is_declared else _in_natural_order(coded)
     if pa.types.is_integer(array.type) and array.null_count:
         integers = array.fill_null(0).to_numpy()
         gaps = array.is_null().to_numpy(zero_copy_only=False)
         return pd.Series(pd.arrays.IntegerArray(integers, gaps))
     series: pd.Series[Any] = array.to_pandas(date_as_object=False)
-    # pandas and R declare their categories, and index them with the fewest bits. polars and Arrow
-    # list them as the rows bring them, and allow for any number.
-    kind = array.type
-    if pa.types.is_dictionary(kind) and not kind.ordered and kind.index_type.bit_width >= 32:
-        return in_natural_order(series)
     return series
 
 
-def in_natural_order(series: "pd.Series[Any]") -> "pd.Series[Any]":
-    """The values as categories, for a source that gives them no order."""
-    coded = series.astype("category")
+def _in_natural_order(coded: "pd.Series[Any]") -> "pd.Series[Any]":
     texts = _spell_categories(coded)
     place = {text: i for i, text in enumerate(natural_order(texts))}
     order = np.argsort([place[text] for text in texts], kind="stable")

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from dtrkit.data.columns.series import column_from, from_arrow, in_natural_order
+from dtrkit.data.columns.series import column_from, from_arrow
 from dtrkit.data.columns.typed import Column
 from dtrkit.data.columns.vocabulary import Dialect
 from dtrkit.data.readers.file import File, unreadable
@@ -34,23 +34,21 @@ def read_parquet(file: File) -> Table:
     for position, heading in enumerate(headings):
         if not heading.startswith("__index_level_"):  # pandas' unnamed index
             name = column_name(heading, position)
-            values, is_category = stored.column(position), heading in categories
-            makers.append((name, partial(_parquet_column, name, values, is_category, dialect)))
+            values, written = stored.column(position), categories.get(heading)
+            makers.append((name, partial(_parquet_column, name, values, written, dialect)))
     return Table(named_slots(makers, origin), len(stored), origin, file.options)
 
 
-def _categories(parquet: Any) -> set[str]:
-    """The columns that were written as categories. Only those of text are read back as such."""
+def _categories(parquet: Any) -> dict[str, Any]:
+    """The types that categories were written with. Numeric ones are read back as plain numbers."""
     by_pandas = (parquet.schema_arrow.pandas_metadata or {}).get("columns", ())
-    names = {each.get("field_name") for each in by_pandas if each["pandas_type"] == "categorical"}
+    names = [each.get("field_name") for each in by_pandas if each["pandas_type"] == "categorical"]
+    types = dict.fromkeys(names, pa.dictionary(pa.int8(), pa.string()))
     if written := (parquet.metadata.metadata or {}).get(b"ARROW:schema"):
         schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written)))
-        names |= {field.name for field in schema if pa.types.is_dictionary(field.type)}
-    return names
+        types |= {field.name: field.type for field in schema if pa.types.is_dictionary(field.type)}
+    return types
 
 
-def _parquet_column(name: str, values: Any, is_category: bool, dialect: Dialect) -> Column:
-    series = from_arrow(values)
-    if is_category and not pa.types.is_dictionary(values.type):
-        series = in_natural_order(series)
-    return column_from(name, series, dialect)
+def _parquet_column(name: str, values: Any, written: Any, dialect: Dialect) -> Column:
+    return column_from(name, from_arrow(values, written), dialect)
