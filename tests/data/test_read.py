@@ -1,6 +1,8 @@
 import gzip
 import hashlib
+import io
 from contextlib import suppress
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,8 @@ from hypothesis import strategies as st
 
 from dtrkit import DataError, DtrkitError
 from dtrkit.data.read import read_table
-from dtrkit.spec.files import FileOptions
+from dtrkit.data.readers.formats import FORMATS
+from dtrkit.spec.files import FileOptions, Format
 
 PIECES = [*",,,;\t\n\n\n\r\" .-'=e019aé\xa0", "NA", "1.234", "2,5", "01/02/03", "TRUE", "sep="]
 STARTS = [b"", b"", b"\xff\xfe", b"PAR1", b"PK\x03\x04xl/workbook", b"\xd0\xcf\x11\xe0"]
@@ -62,6 +65,24 @@ def test_parquet(read):
     np.testing.assert_array_equal(table.days("seen"), [2, np.nan, 0])
 
 
+@pytest.mark.parametrize("codes", [[10, 7, None], [0.5, 0.25, None]])
+def test_parquet_keeps_numbers_as_categories(read, codes):
+    table = read(pd.DataFrame({"site": pd.Categorical(codes)}).to_parquet(), "t.parquet")
+    assert table.is_categorical("site")
+    assert list(table.labels("site").categories) == [str(codes[1]), str(codes[0])]
+
+
+@pytest.mark.parametrize("rows", [["z", "a", "m"], ["m", "z", "a"]])
+def test_the_order_of_categories_does_not_follow_the_rows(read, rows):
+    kinds = {"found": pl.Categorical, "declared": pl.Enum(["m", "z", "a"])}
+    frame = pl.DataFrame(dict.fromkeys(kinds, rows), schema=kinds)
+    frame.write_parquet(stream := io.BytesIO())
+    for table in (read_table(frame), read(stream.getvalue(), "t.parquet")):
+        assert list(table.labels("found")) == list(table.labels("declared")) == rows
+        assert list(table.labels("found").categories) == ["a", "m", "z"]
+        assert list(table.labels("declared").categories) == ["m", "z", "a"]
+
+
 def test_parquet_keeps_a_named_range_index(read):
     frame = pd.DataFrame({"y": [5, 6]}, index=pd.RangeIndex(1, 3, name="id"))
     assert read(frame.to_parquet(), "t.parquet").numbers("id").tolist() == [1, 2]
@@ -83,6 +104,10 @@ def test_parquet_keeps_a_named_range_index(read):
 def test_other_files_are_named(read, name, content, message):
     with pytest.raises(DataError, match=message):
         read(content, name)
+
+
+def test_every_format_that_a_spec_can_name_has_a_reader():
+    assert set(get_args(Format)) == set(FORMATS)
 
 
 def test_what_is_not_a_data_file(tmp_path):

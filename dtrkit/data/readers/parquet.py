@@ -1,0 +1,54 @@
+"""Parquet files."""
+
+import base64
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from dtrkit.data.columns.series import column_from, from_arrow
+from dtrkit.data.columns.typed import Column
+from dtrkit.data.columns.vocabulary import Dialect
+from dtrkit.data.readers.file import File, unreadable
+from dtrkit.data.slots import Origin, column_name, named_slots
+from dtrkit.data.table import Table
+
+
+def read_parquet(file: File) -> Table:
+    import pyarrow.parquet as pq
+
+    try:
+        parquet = pq.ParquetFile(pa.BufferReader(file.content))
+        stored, categories = parquet.read(), _categories(parquet)
+        stored.validate(full=True)
+        # pandas keeps an index such as 1, 2, 3 in the metadata alone.
+        for index in (stored.schema.pandas_metadata or {}).get("index_columns", ()):
+            if isinstance(index, dict) and index["name"] not in (None, *stored.column_names):
+                ids = range(index["start"], index["stop"], index["step"])
+                if len(ids) == len(stored):
+                    stored = stored.add_column(0, str(index["name"]), pa.array(ids))
+        headings = stored.column_names
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+        raise unreadable(file.source, "Parquet", error) from None
+    dialect, origin, makers = Dialect(file.options), Origin(file.source), []
+    for position, heading in enumerate(headings):
+        if not heading.startswith("__index_level_"):  # pandas' unnamed index
+            name = column_name(heading, position)
+            values, written = stored.column(position), categories.get(heading)
+            makers.append((name, partial(_parquet_column, name, values, written, dialect)))
+    return Table(named_slots(makers, origin), len(stored), origin, file.options)
+
+
+def _categories(parquet: Any) -> dict[str, Any]:
+    """The types that categories were written with. Numeric ones are read back as plain numbers."""
+    by_pandas = (parquet.schema_arrow.pandas_metadata or {}).get("columns", ())
+    names = [each.get("field_name") for each in by_pandas if each["pandas_type"] == "categorical"]
+    types = dict.fromkeys(names, pa.dictionary(pa.int8(), pa.string()))
+    if written := (parquet.metadata.metadata or {}).get(b"ARROW:schema"):
+        schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written)))
+        types |= {field.name: field.type for field in schema if pa.types.is_dictionary(field.type)}
+    return types
+
+
+def _parquet_column(name: str, values: Any, written: Any, dialect: Dialect) -> Column:
+    return column_from(name, from_arrow(values, written), dialect)
