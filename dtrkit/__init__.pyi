@@ -1,3 +1,4 @@
+from .answers.document import load_results as load_results
 from .api import check as check
 from .api import fit as fit
 from .api import prepare as prepare
@@ -39,7 +40,6 @@ from .plugin.variance import Refits as Refits
 from .plugin.variance import Variance as Variance
 from .plugin.variance import VarianceEstimator as VarianceEstimator
 from .result import Result as Result
-from .results.document import load_results as load_results
 from .rule.published import published_rule as published_rule
 from .rule.rule import Rule as Rule
 from .rule.rule import load_rule as load_rule

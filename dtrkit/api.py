@@ -8,16 +8,16 @@ from typing import Any
 import pandas as pd
 
 from dtrkit.analysis.run import Analysis, analyse, tabulate
+from dtrkit.answers.previews import check_extras
 from dtrkit.diagnosis.cautions import cautions
+from dtrkit.errors import DtrkitWarning, Notice
 from dtrkit.fitting.record import Fitted
 from dtrkit.fitting.solving import point_fit
-from dtrkit.errors import DtrkitWarning, Notice
 from dtrkit.plugin.registry import Registry, default_registry
 from dtrkit.result import Result
-from dtrkit.results.layout import Facts, Summary
-from dtrkit.results.overview import decision_lines, study_lines
-from dtrkit.results.previews import check_extras
 from dtrkit.spec.load import SpecLike
+from dtrkit.summary.layout import Facts, Summary
+from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.workers import Workers, one_thread
 
 Plugins = Iterable[object] | Registry

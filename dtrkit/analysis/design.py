@@ -63,7 +63,7 @@ class Design:
 
 
 def make_design(plan: Plan, rows: Rows, index: int) -> Design:
-    decision, toolkit, source = plan.decisions[index], plan.toolkit, plan.spec._source
+    decision, toolkit, source = plan.decisions[index], plan.toolkit, plan.source
     chosen = rows.eligible[index]
     with source.at(*decision.key, "eligible"):
         if not (seen := rows.outcomes.seen[chosen]).any():
@@ -131,7 +131,7 @@ _READERS = {"arms": _arms, "dose": _dose}
 def _duration(plan: Plan, decision: DecisionPlan, table: Table, seen: Bools) -> Floats | None:
     if decision.duration is None:
         return None
-    with plan.spec._source.at(*decision.key, "duration"):
+    with plan.source.at(*decision.key, "duration"):
         duration = finite_numbers(decision.duration, table)
         if (invalid := (duration < 0) | (seen & (duration == 0))).any():
             raise refusal(decision.duration, table, invalid, "a duration must be above 0")

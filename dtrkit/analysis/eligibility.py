@@ -29,7 +29,7 @@ class Eligibility:
 
 def eligibility(plan: Plan, table: Table) -> Eligibility:
     lacking = np.zeros(len(table), bool)
-    with plan.spec._source.at("outcome"):
+    with plan.source.at("outcome"):
         for expression in plan.outcome.values():
             for rows in gaps(expression, table, np.ones(len(table), bool)).values():
                 lacking |= rows
@@ -39,7 +39,7 @@ def eligibility(plan: Plan, table: Table) -> Eligibility:
     present = np.ones(len(table), bool)
     for index, decision in enumerate(plan.decisions):
         truth = np.ones(len(table))
-        with plan.spec._source.at(*decision.key, "eligible"):
+        with plan.source.at(*decision.key, "eligible"):
             if decision.eligible is not None:
                 refuse_wrong_codes(decision.eligible, "truth", table, plan.derived)
                 truth = condition(decision.eligible, table)

@@ -20,7 +20,7 @@ from dtrkit.wording import counted
 @dataclass(frozen=True)
 class Outcomes:
     values: Floats
-    """(rows,): the outcome as it is modelled, and 0 where it was not seen."""
+    """(rows,): the outcome, and 0 where it was not seen."""
     ends: Floats | None
     """(2, rows): for a linear blend, the outcome at preferences 0 and 1."""
     seen: Bools
@@ -33,7 +33,7 @@ class Outcomes:
 
 def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
     builder, present = plan.toolkit.outcome, table.take(~unseen) if unseen.any() else table
-    with plan.spec._source.at("outcome"):
+    with plan.source.at("outcome"):
         if not len(present):
             raise DataError("The outcome is missing in every row. Check its columns.")
         for expression in plan.outcome.values():
@@ -60,8 +60,7 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
         if gap > 1e-9 * np.abs(stacked).max():
             raise fault(builder, "is declared a linear blend, but is not linear in its preference")
     if builder.is_survival_time and plan.decisions[0].duration is None:
-        times = checked(builder, "survival times", stacked[0, outcome.seen], (None,), "positive")
-        stacked[0, outcome.seen] = np.log(times)
+        checked(builder, "survival times", stacked[0, outcome.seen], (None,), "positive")
     values, seen = np.zeros((len(stacked), len(table))), np.zeros(len(table), bool)
     values[:, ~unseen], seen[~unseen] = stacked, outcome.seen
     blend = values[1:] if ends else None

@@ -12,8 +12,8 @@ from dtrkit.errors import SpecError
 from dtrkit.formulas.expression import Expression, column, parse_expression, refuse_comparing_na
 from dtrkit.formulas.formula import Formula, parse_formula
 from dtrkit.labels import find_label, natural_order
-from dtrkit.spec.models import Decision, Spec, Treatment, decisions_of
-from dtrkit.spec.problems import Key, Problems
+from dtrkit.spec.models import Decision, Spec, Treatment, decisions_of, source_of
+from dtrkit.spec.problems import Key, Problems, Source
 from dtrkit.wording import did_you_mean, quoted
 
 
@@ -60,6 +60,7 @@ class DecisionPlan:
 @dataclass(frozen=True)
 class Plan:
     spec: Spec
+    source: Source
     toolkit: Toolkit
     where: Expression | None
     derived: Mapping[str, Expression]
@@ -75,6 +76,15 @@ class Plan:
             yield from ((each, True) for _, each in decision.amounts)
             yield from ((each, True) for each in filter(None, [decision.eligible]))
             yield from ((each, False) for _, each in decision.terms)
+
+    @property
+    def id(self) -> str | None:
+        """The table's one column that tells patients apart."""
+        return self.spec.data.id
+
+    @cached_property
+    def arm_columns(self) -> list[str]:
+        return [each.treatment.column for each in self.decisions if each.treatment.type == "arms"]
 
     @cached_property
     def outcome_columns(self) -> tuple[str, ...]:
@@ -103,6 +113,7 @@ def make_plan(spec: Spec, toolkit: Toolkit, records: Records | None, problems: P
         names.require([spec.lag_test.previous], "lag_test", "previous")
     return Plan(
         spec,
+        source_of(spec),
         toolkit,
         where=names.expressions({"where": where}, "data").get("where"),
         derived=derived,

@@ -39,8 +39,8 @@ class Rows:
 
 
 def choose_rows(plan: Plan, records: Records) -> Rows:
-    table, id = records.table, plan.spec.data.id
-    incomplete, found = _Gaps(table, plan.spec._source), eligibility(plan, table)
+    table, id = records.table, plan.id
+    incomplete, found = _Gaps(table, plan.source), eligibility(plan, table)
     eligible, unseen, notices = found.eligible, found.unseen, list(found.notices)
     for decision, facing, undecided in zip(plan.decisions, eligible, found.undecided, strict=True):
         if decision.eligible is not None:
@@ -82,7 +82,7 @@ def _check_codes(plan: Plan, decision: DecisionPlan, table: Table) -> None:
     }
     for role, expressions in roles.items():
         for key, expression in expressions:
-            with plan.spec._source.at(*key):
+            with plan.source.at(*key):
                 refuse_wrong_codes(expression, role, table, plan.derived)
 
 
@@ -124,8 +124,7 @@ def _dropped(
     if missing.keys() & {*plan.outcome_columns, *(each.text for each in plan.outcome.values())}:
         cure = "`models.censoring` weights for missing outcomes"
     notices = [Notice("rows_dropped", f"{message}; {cure}.")]
-    for decision in [each for each in plan.decisions if each.treatment.type == "arms"]:
-        labels = table.labels(decision.treatment.column)
+    for labels in map(table.labels, plan.arm_columns):
         if lost := sorted(set(labels[dropped].dropna()) - set(labels[kept].dropna().unique())):
             message = (
                 f"Every row of arm {listed(lost)} was dropped, so the rule knows nothing of it."
@@ -166,7 +165,7 @@ def time_ranks(table: Table, time: str, timed: bool) -> Ints:
 
 def _repeated_times(plan: Plan, table: Table, time: str, row: int) -> Notice:
     message = (
-        f"Patient {table.cell(plan.spec.data.id or '', row)} has two rows with {time} "
+        f"Patient {table.cell(plan.id or '', row)} has two rows with {time} "
         f"{table.cell(time, row)}: {table.place(row)} and {table.place(row + 1)}. Remove duplicate "
         "rows, or name a column in `data.time` that tells a patient's rows apart."
     )

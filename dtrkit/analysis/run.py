@@ -1,33 +1,34 @@
 """The steps from a spec to a fit, in order."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from dtrkit.analysis.cautions import design_cautions, fit_cautions
 from dtrkit.analysis.compatibility import check_compatibility
 from dtrkit.analysis.design import Design, make_design
-from dtrkit.analysis.explain import explain
 from dtrkit.analysis.expression_cautions import expression_cautions
 from dtrkit.analysis.plan import Plan, make_plan
 from dtrkit.analysis.records import Records, read_records, subset_and_derive
 from dtrkit.analysis.roles import check_roles
 from dtrkit.analysis.rows import Rows, choose_rows
 from dtrkit.analysis.toolkit import choose_plugins
-from dtrkit.arrays import Floats, Ints
-from dtrkit.engine.fit import Fit
-from dtrkit.engine.problem import Problem, Unidentified
-from dtrkit.errors import DataError, FitError, Notice
+from dtrkit.arrays import Ints
+from dtrkit.data.table import Table
+from dtrkit.engine.problem import Problem
+from dtrkit.engine.scales import Scale
+from dtrkit.errors import DataError, Notice
 from dtrkit.formulas.derived import ancestry
+from dtrkit.plugin.outcome import LinearBlend, Preference
 from dtrkit.plugin.registry import Registry
 from dtrkit.spec.load import SpecLike, draft
 from dtrkit.spec.models import Spec
 from dtrkit.spec.problems import Problems
-from dtrkit.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,39 @@ class Analysis:
     rows: Rows
     designs: tuple[Design, ...]
 
+    @property
+    def n_rows(self) -> int:
+        return len(self.rows.table)
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.rows.clusters)
+
+    @property
+    def scale(self) -> Scale:
+        return self.designs[0].arrays.scale
+
+    @cached_property
+    def labels(self) -> tuple[tuple[int, str, str], ...]:
+        """Each blip coefficient's decision, arm and term."""
+        return tuple((design.number, *each) for design in self.designs for each in design.labels)
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Where each decision's stand among those."""
+        ends = accumulate((len(design.labels) for design in self.designs), initial=0)
+        return [slice(*pair) for pair in pairwise(ends)]
+
+    @property
+    def preference(self) -> tuple[str, Preference] | None:
+        builder = self.plan.toolkit.outcome
+        return builder.preference() if isinstance(builder, LinearBlend) else None
+
     @cached_property
     def is_linear(self) -> bool:
         """Whether θ is linear in a blended outcome, so that one fit serves every preference."""
         plain = len(self.designs) == 1 and not self.plan.toolkit.correlation.is_estimated()
-        return plain and self.rows.outcomes.ends is not None
+        return plain and self.preference is not None
 
     @property
     def sign(self) -> Literal[1, -1]:
@@ -51,48 +80,39 @@ class Analysis:
 
     @property
     def input_files(self) -> list[Path]:
-        return [*filter(None, [self.plan.spec._source.file]), *self.records.files]
+        return [*filter(None, [self.plan.source.file]), *self.records.files]
 
     def data_order(self, design: Design) -> Ints:
         """The positions that put a decision's rows back in the data's order."""
         return np.argsort(self.rows.places[design.arrays.rows])
 
-    def plain_fit(self) -> Fit:
-        """The fit to the headline outcome alone, with no variance."""
-        return self.fit(self.rows.outcomes.values[None], Workers())
+    def rows_of(self, index: int) -> Table:
+        """A decision's rows, in the data's order."""
+        return self.designs[index].table.take(self.data_order(self.designs[index]))
 
-    def fit(self, outcome: Floats, workers: Workers) -> Fit:
-        """Solve the equations for `outcome`, which is (components, rows)."""
-        problem = Problem(
-            decisions=tuple(design.arrays for design in self.designs),
-            outcome=outcome,
-            patients=len(self.rows.clusters),
-            sign=self.sign,
-            is_survival_time=self.plan.decisions[0].duration is not None,
-        )
-        try:
-            return Fit.of(problem, workers)
-        except Unidentified as failed:
-            design = self.designs[failed.decision]
-            key, message = explain(design, failed.failure)
-            # One misspelt label is an arm or a category of one row, and a likely cause.
-            slips = (each for each in self._data_notices() if each.code == "similar_labels")
-            message += "".join(f" Note: {slip.message}" for slip in slips)
-            raise FitError(self.plan.spec._source.say((*design.plan.key, *key), message)) from None
+    @property
+    def row_names(self) -> list[str]:
+        """The columns that say whose row it is, and when."""
+        return [name for name in (self.plan.id, self.records.time) if name]
 
-    def notices(self, fit: Fit) -> list[Notice]:
-        """What the data, the designs and the fit give cause for."""
-        plan, notices = self.plan, self._data_notices()
-        for design in self.designs:
-            notices += self.about(design, design_cautions(plan, self.rows, design))
-            notices += self.about(design, fit_cautions(design, fit.stages[design.arrays.index]))
-        return list(dict.fromkeys(notices))
+    def at(self, preference: float) -> "Analysis":
+        """The same analysis of a blended outcome at another preference."""
+        values = np.array([1 - preference, preference]) @ np.asarray(self.rows.outcomes.ends)
+        rows = replace(self.rows, outcomes=replace(self.rows.outcomes, values=values))
+        return replace(self, rows=rows)
 
-    def _data_notices(self) -> list[Notice]:
+    def problem(self, swept: bool = False) -> Problem:
+        outcomes, arrays = self.rows.outcomes, tuple(design.arrays for design in self.designs)
+        outcome = np.asarray(outcomes.ends) if swept else outcomes.values[None]
+        return Problem(arrays, outcome, self.n_clusters, self.sign)
+
+    @cached_property
+    def notices(self) -> list[Notice]:
+        """What the data gives cause for."""
         plan, table = self.plan, self.rows.table
         named = [name for each, _ in plan.expressions() for name in each.columns]
         named += [decision.treatment.column for decision in plan.decisions]
-        used = ancestry([*named, *filter(None, [plan.spec.data.id])], plan.derived)
+        used = ancestry([*named, *filter(None, [plan.id])], plan.derived)
         notices = [*self.records.notices, *table.notices(n for n in table.columns if n in used)]
         for expression, as_number in plan.expressions():
             notices += expression_cautions(expression, table, as_number)
@@ -119,14 +139,16 @@ def tabulate_draft(
     plan = make_plan(spec, toolkit, records, problems)
     check_compatibility(spec, toolkit, problems.add)
     check_roles(plan, records.known_at if records else {}, problems.add)
-    problems.stop()
-    assert records is not None
-    return plan, subset_and_derive(records, plan.where, plan.derived, spec._source)
+    with records.table.explaining() if records else nullcontext():
+        problems.stop()
+        assert records is not None
+        return plan, subset_and_derive(records, plan.where, plan.derived, plan.source)
 
 
 def analyse(plan: Plan, records: Records) -> Analysis:
-    rows = choose_rows(plan, records)
-    designs = tuple(make_design(plan, rows, index) for index in range(len(plan.decisions)))
+    with records.table.explaining():
+        rows = choose_rows(plan, records)
+        designs = tuple(make_design(plan, rows, index) for index in range(len(plan.decisions)))
     outcomes = rows.outcomes
     varied = outcomes.values[outcomes.seen] if outcomes.ends is None else outcomes.ends
     if plan.decisions[0].duration is None and not np.ptp(varied, axis=-1).any():

@@ -8,7 +8,7 @@ from dtrkit.analysis.models import Model
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.records import condition
 from dtrkit.analysis.rows import Rows
-from dtrkit.arrays import Bools, Ints, read_only
+from dtrkit.arrays import Bools, read_only
 from dtrkit.engine.unseen import Dropout, EventsSeen, KaplanMeierWeights, SeenOutcomes, Step, Unseen
 from dtrkit.errors import DataError, SpecError
 from dtrkit.formulas.derived import ancestry
@@ -16,7 +16,9 @@ from dtrkit.plugin.treatment import Assignment
 from dtrkit.wording import counted
 
 
-def handle_unseen(plan: Plan, rows: Rows, index: int, model: Model | None, given: Assignment) -> Unseen:
+def handle_unseen(
+    plan: Plan, rows: Rows, index: int, model: Model | None, given: Assignment
+) -> Unseen:
     """`model` is the censoring formula's."""
     chosen, outcomes = rows.eligible[index], rows.outcomes
     seen = outcomes.seen[chosen]

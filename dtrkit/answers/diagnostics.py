@@ -1,24 +1,16 @@
 """Can the fit be trusted? Balance, weights, residuals and influence."""
 
-from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dtrkit.analysis.cautions import effective_size
-from dtrkit.analysis.design import Design
-from dtrkit.analysis.run import Analysis
-from dtrkit.arrays import Floats, Ints
-from dtrkit.engine.influence import Influence
+from dtrkit.arrays import Floats
+from dtrkit.diagnosis.cautions import effective_size
 from dtrkit.engine.balance import is_binary, moments, smd
-from dtrkit.fitting.record import Fitted
 from dtrkit.errors import DataError
-from dtrkit.plugin.treatment import FittedDose
-from dtrkit.rule.estimate import Estimate
-from dtrkit.wording import number
+from dtrkit.fitting.record import Fitted
 
 MOST_LEVELS = 50
 SMD = (
@@ -86,13 +78,17 @@ class Diagnostics:
     def rows(self) -> pd.DataFrame:
         """Each fitted row, in the data's order: every arm's propensity, its weight and its fit."""
         stage, design = self._influence.stage, self._design
-        columns: dict[str, Any] = {"arm": pd.Categorical.from_codes(self._group, pd.Index(self._arms))}
+        columns: dict[str, Any] = {
+            "arm": pd.Categorical.from_codes(self._group, pd.Index(self._arms))
+        }
         columns |= design.kind.propensity_columns(stage.weighting.propensity)
         fitted = stage.solution.theta[0, 0] @ design.arrays.design
         outcome = np.where(self._design.arrays.has_outcome, stage.outcome[0, 0], np.nan)
         columns |= {"weight": stage.weighting.weights[0], "outcome": outcome, "fitted": fitted}
         columns |= {"residual": outcome - fitted}
-        who = design.table.select(n for n in self._analysis.row_names if n not in columns).to_frame()
+        who = design.table.select(
+            n for n in self._analysis.row_names if n not in columns
+        ).to_frame()
         return self._in_data_order(who.assign(**columns))
 
     def covariates(self) -> pd.DataFrame:
@@ -106,7 +102,7 @@ class Diagnostics:
         `shift` is that change in standard errors. It is infinite for a patient on whom a
         coefficient rests entirely.
         """
-        design, id = self._design, self._analysis.plan.spec.data.id
+        design, id = self._design, self._analysis.plan.id
         clusters, to_blip = design.arrays.clusters, design.arrays.to_blip
         changes = -self._influence.deletion_effects[:, 0] @ to_blip.T
         se = np.sqrt(np.diag(self._estimate.covariance()))
@@ -141,14 +137,17 @@ class Diagnostics:
         }
         hidden = {
             design.plan.treatment.column,
-            self._smallest_level and self._analysis.plan.spec.data.id,
+            self._smallest_level and self._analysis.plan.id,
         }
         for name in [each for each in design.plan.covariates if each not in hidden]:
             try:
                 is_number = design.table.is_date(name) or not (
                     name in coded or design.table.is_categorical(name)
                 )
-            except DataError:  # stray text, which the formula mends
+                mended = is_number and bool(design.table.missing(name).any())
+            except DataError:
+                mended = True
+            if mended:  # stray text or gaps, which the formula mends
                 found |= {
                     f.name: f.values(design.table)[0] for f in factors if name in f.tree.columns
                 }

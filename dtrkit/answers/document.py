@@ -13,11 +13,11 @@ from pydantic_core import to_jsonable_python
 
 from dtrkit import __version__
 from dtrkit.analysis.design import Design
-from dtrkit.errors import FitError, SpecError
 from dtrkit.answers.coefficients import tidy
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
+from dtrkit.errors import FitError, SpecError
 from dtrkit.fitting.record import Fitted
 from dtrkit.spec.stored import read_stored
 
@@ -95,7 +95,10 @@ def _decision(fitted: Fitted, design: Design) -> dict[str, Any]:
         "dose_range": design.kind.limits,
         "correlation": fitted.correlation(design.number - 1),
     }
-    if len(fitted.analysis.designs) > 1 and (share := fitted.nonregularity[arrays.index]) is not None:
+    if (
+        len(fitted.analysis.designs) > 1
+        and (share := fitted.nonregularity[arrays.index]) is not None
+    ):
         described["nonregularity"] = share
     return described
 

@@ -3,12 +3,11 @@
 import numpy as np
 
 from dtrkit.analysis.run import Analysis
-from dtrkit.plugin.outcome import LinearBlend
+from dtrkit.answers.profiles import profile_tables
+from dtrkit.answers.value import fixed_policies
+from dtrkit.engine.estimate import Estimate
 from dtrkit.fitting.lag import previous_treatment
-from dtrkit.results.profiles import profile_tables
-from dtrkit.results.rule_making import make_rule
-from dtrkit.results.value import fixed_policies
-from dtrkit.rule.estimate import Estimate
+from dtrkit.fitting.rule_making import make_rule
 
 
 def check_extras(analysis: Analysis) -> None:

@@ -5,17 +5,15 @@ from collections.abc import Iterator
 import pandas as pd
 
 from dtrkit.analysis.plan import Plan
-from dtrkit.fitting.record import Fitted
 from dtrkit.data.read import read_table
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError
+from dtrkit.fitting.record import Fitted
 from dtrkit.formulas.derived import ancestry
 from dtrkit.rule.advice import Adviser
 from dtrkit.rule.patients import can_supply, encode_patients
-from dtrkit.rule.rule import Rule
 from dtrkit.rule.saved import SavedRule
 from dtrkit.spec.files import FileOptions
-from dtrkit.spec.models import Spec
 
 
 def profile_tables(plan: Plan, rule: SavedRule) -> Iterator[tuple[str, Adviser, Table]]:
@@ -35,9 +33,7 @@ def profile_tables(plan: Plan, rule: SavedRule) -> Iterator[tuple[str, Adviser, 
                 yield name, Adviser(rule, number - 1), table
 
 
-def recommend_profiles(
-    fitted: Fitted, values: list[float] | None = None
-) -> pd.DataFrame:
+def recommend_profiles(fitted: Fitted, values: list[float] | None = None) -> pd.DataFrame:
     """At the headline preference, or at each of `values`."""
     found, column = [], None if values is None else "the preference"
     for name, adviser, table in profile_tables(fitted.analysis.plan, fitted.rule):

@@ -55,7 +55,9 @@ class Sweep:
         """The same for the spec's profiles."""
         found = [
             adviser.switch_points(table).assign(profile=name, decision=adviser.index + 1)
-            for name, adviser, table in profile_tables(self._fitted.analysis.plan, self._fitted.rule)
+            for name, adviser, table in profile_tables(
+                self._fitted.analysis.plan, self._fitted.rule
+            )
             if adviser.can_switch
         ]
         empty = pd.DataFrame(columns=["profile", "decision", self.name, "from", "to", "exact"])

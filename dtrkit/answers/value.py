@@ -11,21 +11,21 @@ from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats, Ints, narrow
 from dtrkit.data.table import Table
+from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.failures import Failure
 from dtrkit.engine.fit import Fit
 from dtrkit.engine.policies import observed_outcomes, policy_scores, rule_choices
 from dtrkit.engine.regime import Stage, first_failures, fit_regime
 from dtrkit.engine.support import rarely_given
 from dtrkit.errors import DataError, DtrkitError, FitError, Notice
+from dtrkit.fitting.record import Fitted
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
 from dtrkit.labels import find_label
-from dtrkit.rule.estimate import Estimate
-from dtrkit.rule.rule import Rule
 from dtrkit.rule.advice import Adviser
 from dtrkit.rule.lookup import decision_index
+from dtrkit.rule.rule import Rule
 from dtrkit.rule.saved import SavedRule
-from dtrkit.fitting.record import Fitted
 from dtrkit.wording import counted, listed, quoted
 from dtrkit.workers import one_thread
 
@@ -132,7 +132,7 @@ def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) 
     order = analysis.data_order(design)
     fixed = {f"all {arm}": np.full(len(design.table), at) for at, arm in enumerate(design.arms)}
     for name, policy in policies.items():
-        with analysis.plan.spec._source.at("policies", name):
+        with analysis.plan.source.at("policies", name):
             if name in (RULE, OBSERVED, *fixed):
                 raise DtrkitError("The table has a row of this name already. Choose another.")
             fixed[name] = _choices(design, design.table.take(order), policy)[np.argsort(order)]

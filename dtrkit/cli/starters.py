@@ -19,7 +19,7 @@ def init(
     read: options.Read = None,
 ) -> None:
     """Print a commented starter spec for a data file."""
-    from dtrkit.analysis.starter import starter_spec
+    from dtrkit.starter import starter_spec
 
     text = starter_spec(data, options.reading(read), out.parent if out else Path())
     if out is None:

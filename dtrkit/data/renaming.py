@@ -1,11 +1,8 @@
 """Headers in another letter case than the name that is asked for, and renaming them."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
 from typing import TypeVar
 
-from dtrkit.data.columns import LabelledColumn
-from dtrkit.data.slots import Slot
 from dtrkit.data.table import Table
 from dtrkit.labels import tidy
 from dtrkit.spec.files import FileOptions
@@ -54,18 +51,4 @@ def renamed(
         "missing_by_column": options.missing_by_column | codes,
         "categorical": tuple(dict.fromkeys([*options.categorical, *declared])),
     }
-    return replace(
-        table,
-        options=options.model_copy(update=changes),
-        _slots={names.get(name, name): slot for name, slot in table._slots.items()},
-        _earlier_columns=(*table._earlier_columns, *names, *codes),
-    )
-
-
-def relabelled(table: Table, name: str, labels: Mapping[float, str]) -> Table:
-    """The table with other labels for some codes of a column, if it has labelled codes."""
-    slot = table._slots[name]
-    if not isinstance(column := slot.column, LabelledColumn):
-        return table
-    changed = replace(column, names={**column.names, **labels})
-    return replace(table, _slots=table._slots | {name: Slot(lambda: changed, slot.origin)})
+    return table.rename(names, options.model_copy(update=changes))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from dtrkit.arrays import Bools, Floats, Ints, read_only
 from dtrkit.data.columns.series import column_from
-from dtrkit.data.columns.typed import BadCell, Column
+from dtrkit.data.columns.typed import BadCell, Column, LabelledColumn
 from dtrkit.data.columns.vocabulary import Dialect
 from dtrkit.data.joining import match_rows
 from dtrkit.data.slots import Origin, Slot, row_positions, take_slots
@@ -134,6 +134,20 @@ class Table:
             make = partial(column_from, name, pd.Series(values, copy=True), _COMPUTED)
             slots[tidy(name)] = Slot(make, self._origin)
         return replace(self, _slots=slots)
+
+    def rename(self, names: Mapping[str, str], options: FileOptions) -> "Table":
+        """Columns under new names, with the `options` that name them so."""
+        slots = {names.get(name, name): slot for name, slot in self._slots.items()}
+        added = options.missing_by_column.keys() - self.options.missing_by_column.keys()
+        earlier = (*self._earlier_columns, *names, *added)
+        return replace(self, options=options, _slots=slots, _earlier_columns=earlier)
+
+    def relabel(self, name: str, labels: Mapping[float, str]) -> "Table":
+        """Other labels for some codes of a column, if it has labelled codes."""
+        if not isinstance(column := (slot := self._slot(name)).column, LabelledColumn):
+            return self
+        changed = replace(column, names={**column.names, **labels})
+        return replace(self, _slots=self._slots | {tidy(name): Slot(lambda: changed, slot.origin)})
 
     def join(self, other: Self, on: str) -> "Table":
         """Add the columns of `other`, which has one row for each id in the column `on`."""

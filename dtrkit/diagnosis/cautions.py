@@ -8,14 +8,13 @@ import numpy as np
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.rows import Rows
-from dtrkit.analysis.support import arms_never_given
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats
+from dtrkit.diagnosis.support import arms_never_given
 from dtrkit.engine.regime import Stage
 from dtrkit.errors import Notice
 from dtrkit.formulas.derived import ancestry
 from dtrkit.plugin.guard import calling
-from dtrkit.plugin.treatment import FittedDose
 from dtrkit.spec.models import decisions_of
 from dtrkit.wording import counted, listed
 
@@ -164,7 +163,7 @@ def _flag_as_event(plan: Plan) -> Iterator[Notice]:
 
 
 def _id_as_covariate(plan: Plan, design: Design) -> Iterator[Notice]:
-    if (id := plan.spec.data.id) in ancestry(design.plan.formulas["blip"].columns, plan.derived):
+    if (id := plan.id) in ancestry(design.plan.formulas["blip"].columns, plan.derived):
         yield Notice(
             "id_in_blip",
             f"The blip uses the patient's id, {id!r}, so the coefficients and rule.json may name "

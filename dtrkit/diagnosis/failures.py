@@ -7,14 +7,14 @@ import numpy as np
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.models import Model
-from dtrkit.analysis.support import empty_cells
+from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Bools, Floats
+from dtrkit.diagnosis.support import empty_cells
 from dtrkit.engine import assignment, weighting
 from dtrkit.engine.basis import Aliased, orthogonalize
 from dtrkit.engine.failures import Failure, Unidentified
-from dtrkit.analysis.run import Analysis
-from dtrkit.errors import FitError
 from dtrkit.engine.unseen import SeenOutcomes, Unseen
+from dtrkit.errors import FitError
 from dtrkit.plugin.treatment import Assignment, TreatmentModel
 from dtrkit.wording import counted, listed
 
@@ -49,7 +49,9 @@ def _explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
         step = next(
             each
             for each in design.arrays.unseen.steps
-            if assignment.estimate(each.model, each.data, each.present[None] * 1.0, None)[1][0]
+            if assignment.estimate(each.model, each.data, np.array([each.present], float), None)[1][
+                0
+            ]
         )
         cause = _separation(design, "censoring", step.model, step.data, step.present)
         return ("models", "censoring"), (
@@ -95,7 +97,7 @@ def _separating_terms(
     encoder = formula.encoder
     if len(encoder.columns) * max(len(data.arms) - 1, 1) > MOST_COLUMNS_TO_SEARCH:
         return []
-    matrix, counts = encoder.matrix(design.table), rows[None] * 1.0
+    matrix, counts = encoder.matrix(design.table), np.array([rows], float)
     terms = [":".join(encoder.factors[f].name for f, _ in each.parts) for each in encoder.columns]
     needed = [term for term in dict.fromkeys(terms) if term]
     for term in reversed(needed):

@@ -6,7 +6,7 @@ import numpy as np
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.models import Model
-from dtrkit.arrays import Bools, Floats, Ints
+from dtrkit.arrays import Bools, Floats
 from dtrkit.engine.support import rarely_given
 from dtrkit.errors import Notice
 from dtrkit.plugin.treatment import Assignment
@@ -42,7 +42,11 @@ def arms_never_given(design: Design) -> Iterator[Notice]:
     models = {
         model.encoder.formula: model for key, model in design.models.items() if key != "censoring"
     }
-    everyone, shares, found = np.ones(len(patient), bool), data.indicators.mean(axis=1), {}
+    everyone, shares, found = (
+        np.ones(len(patient), bool),
+        data.indicators.mean(axis=1),
+        dict[str, None](),
+    )
     for model in models.values():
         for factor, level, arm, rows in empty_cells(design, model, data, everyone):
             if (1 - shares[arm]) ** len(np.unique(patient[rows])) < BY_CHANCE:
@@ -56,7 +60,9 @@ def arms_never_given(design: Design) -> Iterator[Notice]:
         )
 
 
-def unsupported_choices(design: Design, chances: Floats | None, benefit: Floats) -> Iterator[Notice]:
+def unsupported_choices(
+    design: Design, chances: Floats | None, benefit: Floats
+) -> Iterator[Notice]:
     if chances is None or not (rare := rarely_given(chances)).any():
         return
     chosen = design.kind.choose(benefit, design.matrices)

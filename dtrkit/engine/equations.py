@@ -59,7 +59,10 @@ class System:
 
     @cached_property
     def _products(self) -> list[CrossProduct]:
-        return [CrossProduct(columns, self.design) for columns in self.decision.method.instruments(self.decision)]
+        return [
+            CrossProduct(columns, self.design)
+            for columns in self.decision.method.instruments(self.decision)
+        ]
 
     def solve(self, loadings: list[Floats], outcome: Floats) -> Solution:
         """`outcome` is (batch or 1, components, rows); `loadings` include the counts."""

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from dtrkit.arrays import KEPT_CELLS, Bools, Floats, spans
-from dtrkit.engine.small_samples import Calibration
 from dtrkit.plugin.variance import Interval
 
 # Below this many degrees of freedom a contrast, their covariance is too noisy to invert.
@@ -40,6 +39,20 @@ class WaldTest:
             return f"χ²({self.df}) = {self.statistic:.2f}"
         first, second = (round(each, 1) for each in (self.df_num or self.df, self.df_denom))
         return f"F({first:g}, {second:.12g}) = {self.statistic:.2f}"
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What `small_samples` finds for q contrasts; the matrices are (q, q)."""
+
+    whiten: Floats
+    """Makes the contrasts' estimates uncorrelated, and of one variance."""
+    unbias: Floats
+    """Does that to a root of their jackknife covariance, and takes out its bias."""
+    df: float
+    """Of the Wishart matrix that varies as much as that covariance."""
+    trace_df: float
+    """Satterthwaite's, for its trace."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,7 +71,9 @@ class Fit:
         return nuisances(self._only)
 
     def nonregularity(self) -> float:
-        return max((_indistinct(each, self.problem.sign) for each in self.influences[1:]), default=0)
+        return max(
+            (_indistinct(each, self.problem.sign) for each in self.influences[1:]), default=0
+        )
 
     def refit(self, counts: Callable[[int], Floats], replicates: int) -> Refits:
         width = self.problem.outcome.shape[1]
@@ -116,4 +118,6 @@ def _indistinct(influence: Influence, sign: int) -> float:
     decision, solution = influence.stage.decision, influence.stage.solution
     root = narrow(np.linalg.solve(solution.bread[0], influence.scores[:, 0].T))
     estimate = Estimate(solution.theta[0, 0], root).take(slice(decision.blocks[0].stop, None))
-    return decision.treatment.indistinct_share(estimate, [decision.blips[0].columns], sign, 0.95) or 0
+    return (
+        decision.treatment.indistinct_share(estimate, [decision.blips[0].columns], sign, 0.95) or 0
+    )

@@ -84,7 +84,9 @@ class Influence:
 
     def pull(self, rows: Ints | slice) -> Floats:
         """(θ, rows): B⁻¹ times the rows of W Z."""
-        weighted = np.concatenate([columns[:, rows] * loading[rows] for columns, loading in self.instruments])
+        weighted = np.concatenate(
+            [columns[:, rows] * loading[rows] for columns, loading in self.instruments]
+        )
         return self._inverse_bread @ weighted
 
     def _pieces(self, rows: Ints) -> tuple[Floats, Floats, Floats]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dtrkit.arrays import Floats, Ints
-from dtrkit.engine.choice import best_arm, with_reference
 from dtrkit.engine.problem import Problem
 from dtrkit.engine.regime import Stage
+from dtrkit.engine.treatments.arms import best_arm, with_reference
 
 
 def expected_outcomes(stage: Stage) -> Floats:
@@ -42,7 +42,7 @@ def policy_scores(problem: Problem, stages: list[Stage], policies: list[Ints]) -
 
 def observed_outcomes(problem: Problem, stages: list[Stage]) -> Floats:
     """Each row's outcome from the first of `stages` on, on the scale of the value."""
-    first, observed = stages[0].decision, problem.outcome[0].copy()
+    first, observed = stages[0].decision, np.array(problem.outcome[0], np.float64)
     later = observed + _time_spent(stages[1:], len(observed))[-1]
     observed[first.rows] = first.scale.response(first, later[first.rows])
     return observed

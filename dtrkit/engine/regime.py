@@ -67,7 +67,9 @@ def fit_regime(
     carried, later = problem.outcome[None], None
     for decision in reversed(problem.decisions):
         everyone = len(decision.rows) == carried.shape[-1]
-        outcome = decision.scale.response(decision, carried if everyone else carried[..., decision.rows])
+        outcome = decision.scale.response(
+            decision, carried if everyone else carried[..., decision.rows]
+        )
         if counts is None:
             own = np.ones((1, len(decision.rows)))
         else:
@@ -100,7 +102,9 @@ def _under_best_choice(stage: Stage, sign: int) -> Floats:
     decision = stage.decision
     theta = np.where(stage.failures[:, None, None], 0, stage.solution.theta)
     best = decision.baseline(theta) + decision.treatment.best_gain(decision.gains(theta), sign)
-    return best if decision.method.passes_back_fit else best + stage.outcome - theta @ decision.design
+    return (
+        best if decision.method.passes_back_fit else best + stage.outcome - theta @ decision.design
+    )
 
 
 class _Failures:

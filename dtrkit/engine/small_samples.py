@@ -9,26 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dtrkit.arrays import Floats, spans
+from dtrkit.arrays import Floats, narrow, spans
+from dtrkit.engine.estimate import Calibration
 from dtrkit.engine.influence import Influence
 
 AMPLE = 500  # degrees of freedom, beyond which no correction would show
 # Only the patients who weigh most in a test are worked out in pairs, within these budgets.
 MOST_PAIRED, MOST_WORK = 1200, 10**9
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """For q contrasts; the matrices are (q, q)."""
-
-    whiten: Floats
-    """Makes the contrasts' estimates uncorrelated, and of one variance."""
-    unbias: Floats
-    """Does that to a root of their jackknife covariance, and takes out its bias."""
-    df: float
-    """Of the Wishart matrix that varies as much as that covariance."""
-    trace_df: float
-    """Satterthwaite's, for its trace."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +27,7 @@ class SmallSample:
         size = len(contrasts)
         if size * (size + 1) >= 2 * AMPLE * self._concentration:
             return None
-        whiten = np.linalg.inv(np.linalg.qr((contrasts @ self._root).T, mode="r").T)
+        whiten = np.asarray(np.linalg.inv(narrow(contrasts @ self._root)), np.float64)
         contrasts = whiten @ contrasts
         shares = self._shares(contrasts)
         order = np.argsort(-shares, kind="stable")
@@ -72,7 +59,7 @@ class SmallSample:
     @cached_property
     def _concentration(self) -> float:
         """No test has fewer than q (q + 1) / (2 × this) degrees of freedom, to first order."""
-        return float((self._shares(np.linalg.inv(self._root)) ** 2).sum())
+        return float((self._shares(np.asarray(np.linalg.inv(self._root))) ** 2).sum())
 
     def _shares(self, whitened: Floats) -> Floats:
         """Each patient's part in the contrasts' total variance."""

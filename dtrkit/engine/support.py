@@ -15,7 +15,7 @@ def rarity_limits(propensity: Floats) -> Floats:
     A small propensity does no harm in a large study. So the limit is lowered until, of all the
     rows below it, only a few were expected to get the arm.
     """
-    limits = np.minimum(RARE / propensity.shape[1], UNUSUAL * propensity.mean(axis=0))
+    limits: Floats = np.minimum(RARE / propensity.shape[1], UNUSUAL * propensity.mean(axis=0))
     for arm, chances in enumerate(propensity.T):
         low = np.sort(chances[chances < limits[arm]])
         if (enough := np.searchsorted(np.cumsum(low), FEW_EXPECTED)) < len(low):

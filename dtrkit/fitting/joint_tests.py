@@ -85,7 +85,9 @@ class JointTests:
         for design in self.solution.parts[0].analysis.designs:
             for name, arms, question in design.kind.tests():
                 if any(design.blips[arm].columns for arm in arms):
-                    found.append((design.number, "arm", name, question, self.by_name([design], arms)))
+                    found.append(
+                        (design.number, "arm", name, question, self.by_name([design], arms))
+                    )
             for name in dict.fromkeys(n for blip in design.blips.values() for n in blip.inputs):
                 test = self.by_name([design], terms=[name])
                 found.append((design.number, "variable", name, "Tailoring on {}", test))

@@ -4,7 +4,6 @@ A myopic rule is the best regime if a treatment neither reaches the next outcome
 the next treatment does (Appendix C of Dong and colleagues).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,17 +11,15 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.analysis.compatibility import lag_test_refusal
-from dtrkit.analysis.design import Design
 from dtrkit.analysis.rows import time_ranks
 from dtrkit.analysis.run import Analysis, analyse
-from dtrkit.arrays import Floats
+from dtrkit.engine.estimate import WaldTest
 from dtrkit.errors import DataError, DtrkitError, FitError
+from dtrkit.fitting.joint_tests import JointTests
+from dtrkit.fitting.solving import Solution, to_coefficients
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.formula import parse_formula
 from dtrkit.labels import as_number
-from dtrkit.fitting.joint_tests import JointTests
-from dtrkit.fitting.solving import Solution, to_coefficients
-from dtrkit.rule.estimate import WaldTest
 from dtrkit.wording import p_value
 
 PREVIOUS = "previous treatment"
@@ -116,12 +113,14 @@ def _lags(encoder: Encoder, column: str) -> list[bool]:
 
 def _previous_column(analysis: Analysis) -> str:
     options = analysis.plan.spec.lag_test
-    return (options and options.previous) or f"previous_{analysis.plan.decisions[0].treatment.column}"
+    return (
+        options and options.previous
+    ) or f"previous_{analysis.plan.decisions[0].treatment.column}"
 
 
 def previous_treatment(analysis: Analysis) -> Any:
     """Each record's previous treatment: from its column, or else from the patient's last row."""
-    spec, table, time = analysis.plan.spec, analysis.records.table, analysis.records.time
+    table, time = analysis.records.table, analysis.records.time
     design = analysis.designs[0]
 
     def read(name: str) -> Any:
@@ -129,12 +128,16 @@ def previous_treatment(analysis: Analysis) -> Any:
 
     if (named := _previous_column(analysis)) in table:
         return read(named)
-    patient = table.ids(spec.data.id or "")
+    patient = table.ids(analysis.plan.id or "")
     when = np.arange(len(table)) if time is None else time_ranks(table, time, timed=False)
     placed = np.flatnonzero((patient >= 0) & (when >= 0))
     order = placed[np.lexsort((when[placed], patient[placed]))]
     previous = (
-        read(design.plan.treatment.column).iloc[order].groupby(patient[order]).shift().reindex(range(len(table)))
+        read(design.plan.treatment.column)
+        .iloc[order]
+        .groupby(patient[order])
+        .shift()
+        .reindex(range(len(table)))
     )
     if previous.isna().all():
         raise DtrkitError("The lag test needs repeated visits, and no patient has two rows.")

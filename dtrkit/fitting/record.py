@@ -42,6 +42,8 @@ class Fitted:
     @cached_property
     def estimate(self) -> Estimate:
         """Every decision's blip coefficients, at the headline preference."""
+        if self.analysis.is_linear and self.analysis.preference is not None:
+            return self.estimate_at(self.analysis.preference[1].headline)
         return self.solution.estimate()
 
     @cached_property
@@ -64,7 +66,7 @@ class Fitted:
 
     @cached_property
     def rule(self) -> SavedRule:
-        return make_rule(self.analysis, self.knots)
+        return make_rule(self.analysis, self.knots, self.solution.parts[0].fit.stages)
 
     @cached_property
     def knots(self) -> dict[float, Estimate]:
@@ -91,7 +93,9 @@ class Fitted:
         stage = self.solution.parts[0].fit.stages[index]
         parameters, clusters = stage.system.correlation, stage.decision.seen_clusters
         with calling(plugin := stage.decision.correlation):
-            return dict(plugin.describe(parameters, clusters.schedule if len(parameters) else parameters))
+            return dict(
+                plugin.describe(parameters, clusters.schedule if len(parameters) else parameters)
+            )
 
     @cached_property
     def nonregularity(self) -> list[float | None]:

@@ -1,8 +1,9 @@
 """From fitted coefficients to a rule."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +12,16 @@ from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats, narrow
 from dtrkit.data.table import Table
 from dtrkit.diagnosis.support import unsupported_choices
+from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.regime import Stage
-from dtrkit.rule.advice import is_beyond
-from dtrkit.wording import counted, listed
+from dtrkit.engine.support import rarity_limits
 from dtrkit.errors import DataError, Notice
+from dtrkit.formulas.codes import value_labels
 from dtrkit.formulas.derived import ancestry, needed_by
 from dtrkit.formulas.expression import Expression
 from dtrkit.plugin.guard import calling, checked
 from dtrkit.plugin.outcome import LinearBlend
-from dtrkit.rule.estimate import Estimate
-from dtrkit.rule.patients import value_labels
+from dtrkit.rule.advice import is_beyond
 from dtrkit.rule.saved import (
     Input,
     Reading,
@@ -28,10 +29,15 @@ from dtrkit.rule.saved import (
     SavedEstimate,
     SavedPreference,
     SavedRule,
+    SideModel,
+    Support,
 )
+from dtrkit.wording import counted, listed
 
 
-def make_rule(analysis: Analysis, knots: Mapping[float, Estimate]) -> SavedRule:
+def make_rule(
+    analysis: Analysis, knots: Mapping[float, Estimate], stages: Sequence[Stage] = ()
+) -> SavedRule:
     """`knots` holds every decision's coefficients at each preference that was fitted."""
     plan, builder, preference = analysis.plan, analysis.plan.toolkit.outcome, None
     if analysis.preference is not None:
@@ -43,12 +49,13 @@ def make_rule(analysis: Analysis, knots: Mapping[float, Estimate]) -> SavedRule:
         _decision(analysis, design, [estimate.take(span) for estimate in knots.values()])
         for design, span in zip(analysis.designs, analysis.spans, strict=True)
     )
-    used = [
-        name
-        for design in analysis.designs
-        for each in _expressions(design)
-        for name in each.columns
-    ]
+    if stages:
+        pairs = zip(decisions, analysis.designs, stages, strict=True)
+        decisions = tuple(
+            d.model_copy(update=_sides(analysis, one, stage)) for d, one, stage in pairs
+        )
+    used = [name for each in decisions for encoder in each.encoders for name in encoder.inputs]
+    used += [name for each in plan.decisions if each.eligible for name in each.eligible.columns]
     return SavedRule(
         title=plan.spec.title,
         outcome=builder.label(),
@@ -61,7 +68,9 @@ def make_rule(analysis: Analysis, knots: Mapping[float, Estimate]) -> SavedRule:
     )
 
 
-def rule_notices(analysis: Analysis, stages: list[Stage], estimates: list[Estimate]) -> Iterator[Notice]:
+def rule_notices(
+    analysis: Analysis, stages: list[Stage], estimates: list[Estimate]
+) -> Iterator[Notice]:
     for design, stage, estimate in zip(analysis.designs, stages, estimates, strict=True):
         benefit = analysis.sign * estimate.value
         found = [*_dates_in_knots(analysis, design), *_beyond_bound(analysis, design, benefit)]
@@ -93,9 +102,30 @@ def _narrowed(estimates: list[Estimate]) -> list[Estimate]:
     return [replace(each, root=root) for each, root in zip(estimates, roots, strict=True)]
 
 
-def _expressions(design: Design) -> list[Expression]:
-    factors = [factor.tree for blip in design.blips.values() for factor in blip.factors]
-    return factors if design.plan.eligible is None else [*factors, design.plan.eligible]
+def _sides(analysis: Analysis, design: Design, stage: Stage) -> dict[str, Any]:
+    chances = stage.weighting.chances
+    if chances is None or not (rare := (chances < (limits := rarity_limits(chances))).any(0)).any():
+        return {}
+    # Whatever the plugin, its log-odds are near enough linear in its columns, or are left out.
+    model, odds = design.models["treatment"], np.log(chances / chances[:, :1]).T
+    coefficients = odds @ model.basis.columns.T / len(chances)
+    is_near = np.abs(coefficients @ model.basis.columns - odds).max() < 0.5
+    side = _side_model(analysis, design, "treatment", coefficients) if is_near else None
+    return {"support": Support(limits=tuple(limits * rare), log_odds=side)}
+
+
+def _side_model(
+    analysis: Analysis, design: Design, key: str, coefficients: Floats
+) -> SideModel | None:
+    """From coefficients of the formula's basis. None if storing it would name or date a patient."""
+    model, patient = design.models[key], design.arrays.clusters.patient
+    for factor in model.encoder.factors:
+        if any(_identifies(analysis, design.table, name) for name in factor.tree.columns):
+            return None
+        if factor.levels and len(factor.levels) > max(len(np.unique(patient)) / 5, 2):
+            return None
+    own = coefficients @ model.basis.to_original.T
+    return SideModel(encoder=model.encoder, coefficients=own.tolist())
 
 
 def _reading(analysis: Analysis, columns: set[str]) -> Reading:
@@ -161,7 +191,7 @@ def _identifies(analysis: Analysis, table: Table, name: str) -> bool:
     derived = analysis.plan.derived
     sources = ancestry([name], derived) - derived.keys()
     return len(sources) == 1 and all(
-        each == analysis.plan.spec.data.id or table.is_date(each) for each in sources
+        each == analysis.plan.id or table.is_date(each) for each in sources
     )
 
 

@@ -32,7 +32,9 @@ def to_blips(analysis: Analysis) -> list[Floats]:
 def to_coefficients(analysis: Analysis) -> list[Floats]:
     """The treatment-free coefficients, and then the blip's."""
     arrays = (design.arrays for design in analysis.designs)
-    return [block_diag(a.treatment_free.to_original, a.to_blip[:, a.blocks[0].stop :]) for a in arrays]
+    return [
+        block_diag(a.treatment_free.to_original, a.to_blip[:, a.blocks[0].stop :]) for a in arrays
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,11 @@ class Solved:
         draws = None if draws is None else np.where(exact, theta, draws)
         transform = block_diag(*(np.kron(self.mixture(preference), each) for each in transforms))
         draws = None if draws is None else draws @ transform.T
-        df, interval, unreliable = self.variance.df, self.variance.interval, self._unreliable(transforms)
+        df, interval, unreliable = (
+            self.variance.df,
+            self.variance.interval,
+            self._unreliable(transforms),
+        )
         return Estimate(transform @ theta, transform @ root, df, interval, draws, unreliable)
 
     def notices(self) -> Iterator[Notice]:
@@ -74,7 +80,7 @@ class Solved:
             found = []
             for cluster, free in influence.lone_patients.items():
                 resting = np.flatnonzero(_loads(design.arrays.to_blip, free).any(axis=1))
-                row, id = int(design.arrays.clusters.starts[cluster]), analysis.plan.spec.data.id
+                row, id = int(design.arrays.clusters.starts[cluster]), analysis.plan.id
                 who = f"patient {design.table.cell(id, row)}" if id else design.table.place(row)
                 terms = listed("{1} of arm {0!r}".format(*design.labels[at]) for at in resting)
                 found += [f"{terms} on {who}"] if terms else []

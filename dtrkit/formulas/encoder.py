@@ -47,13 +47,13 @@ class Factor(_Saved):
             return f"`{INTERCEPT}`"
         return str(self.tree.value) if self.tree.op == "column" else self.expression
 
-    def values(self, table: Table) -> Floats:
+    def values(self, table: Table, lenient: bool = False) -> Floats:
         """(columns, rows); for categories, one row of level numbers. NaN where undefined."""
         evaluator = Evaluator(table, self.state)
         if self.levels is not None:
             labels = evaluator.labels(self.tree)
             subject = self.tree.arguments[0].text if self.tree.op == "C" else self.name
-            return level_numbers(subject, labels, self.levels, table)[None]
+            return level_numbers(subject, labels, self.levels, table, lenient)[None]
         if self.tree.op not in BASES:
             return evaluator.numbers(self.tree)[None]
         x = evaluator.numbers(self.tree.arguments[0])
@@ -102,9 +102,9 @@ class Encoder(_Saved):
                 raise ValueError(f"{column.name} names a factor that is not there")
         return self
 
-    def matrix(self, table: Table) -> Floats:
-        """(columns, rows). A row is NaN where a factor is undefined; an unseen level is refused."""
-        values = [factor.values(table) for factor in self.factors]
+    def matrix(self, table: Table, lenient: bool = False) -> Floats:
+        """(columns, rows). NaN where a factor is undefined, or if `lenient` has an unseen level."""
+        values = [factor.values(table, lenient) for factor in self.factors]
         matrix = self.multiply(values, len(table))
         for value in values:
             matrix[:, ~np.isfinite(value).all(axis=0)] = np.nan
@@ -157,19 +157,21 @@ def lay_out(formula: Formula, factors: tuple[Factor, ...], widths: list[int]) ->
     return Encoder(formula=formula.text, factors=factors, columns=tuple(columns))
 
 
-def level_numbers(name: str, labels: Any, levels: tuple[str, ...], table: Table) -> Floats:
+def level_numbers(
+    name: str, labels: Any, levels: tuple[str, ...], table: Table, lenient: bool = False
+) -> Floats:
     """Each row's place among `levels`, NaN if it is missing. Any other label is refused."""
     places = {level: place for place, level in enumerate(levels)}
     numbers = []
     for code, label in enumerate(labels.categories):
         found = label if label in places else find_label(label, levels)
-        if found is None:
+        if found is None and not lenient:
             raise DataError(
                 f"{name} is {label!r} at {table.place(int((labels.codes == code).argmax()))}, a "
                 f"category that the rule was not fitted to.{_hint(label, levels)} It knows "
                 f"{quoted(levels)}. Correct the value, or leave the patient out."
             )
-        numbers.append(places[found])
+        numbers.append(np.nan if found is None else places[found])
     return np.asarray(np.array([*numbers, np.nan])[labels.codes])
 
 

@@ -1,4 +1,4 @@
-"""The figures and the HTML page. They show what `dtrkit.results` has worked out."""
+"""The figures and the HTML page. They show what `dtrkit.answers` has worked out."""
 
 from dtrkit.report.figures import Figures, views_of
 from dtrkit.report.html import page

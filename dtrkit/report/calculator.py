@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from dtrkit.data.table import Table
+from dtrkit.engine.estimate import Estimate
+from dtrkit.engine.treatments.dose import POINTS
 from dtrkit.errors import DataError
 from dtrkit.formulas.derived import ancestry, needed_by
+from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
 from dtrkit.labels import find_label
 from dtrkit.report.trees import NotReproducible, Translator
 from dtrkit.report.view import View
-from dtrkit.rule.doses import POINTS
-from dtrkit.rule.estimate import Estimate
 from dtrkit.rule.saved import Input, SavedDecision, SavedEstimate, SavedRule
 
 MOST_CODES = 20
@@ -34,6 +35,8 @@ def calculator(view: View) -> dict[str, Any]:
         "doseRange": view.design.kind.limits,
         "points": POINTS,
         "bounds": decision.bounds,
+        "support": (support := decision.support)
+        and {"limits": support.limits, "caveats": list(map(support.caveat, decision.arms))},
         "sign": rule.sign,
         "level": rule.level,
         "isRatio": bool(view.scale.ratios),
@@ -86,19 +89,34 @@ def _encoding(table: Table, rule: SavedRule, decision: SavedDecision) -> dict[st
         if ancestry(condition.columns, rule.derived) - rule.derived.keys() <= set(names):
             eligible["tree"] = translator.number(condition, {})
             needed += condition.columns
+    blips = [_columns(translator, blip) for blip in decision.blips]
+    sides = {}
+    for key, side in decision.sides.items():
+        if ancestry(inputs := side.encoder.inputs, rule.derived) - rule.derived.keys() <= set(
+            names
+        ):
+            with suppress(NotReproducible):
+                sides[key] = _columns(translator, side.encoder) | {
+                    "coefficients": side.coefficients
+                }
+                needed += inputs
     derived = [translator.derived(n, rule.derived[n]) for n in needed_by(needed, rule.derived)]
-    blips = [
-        {
-            "factors": [translator.factor(factor) for factor in blip.factors],
-            "columns": [column.parts for column in blip.columns],
-        }
-        for blip in decision.blips
-    ]
     fields = [
         _field(table, name, decision.inputs.get(name, Input()), name in translator.labelled)
         for name in names
     ]
-    return {"fields": fields, "derived": derived, "eligible": eligible, "blips": blips}
+    return {
+        "fields": fields,
+        "derived": derived,
+        "eligible": eligible,
+        "blips": blips,
+        "sides": sides,
+    }
+
+
+def _columns(translator: Translator, encoder: Encoder) -> dict[str, Any]:
+    factors = [translator.factor(factor) for factor in encoder.factors]
+    return {"factors": factors, "columns": [column.parts for column in encoder.columns]}
 
 
 def _sources(name: str, rule: SavedRule) -> list[str]:
@@ -133,5 +151,12 @@ def _profiles(view: View, fields: list[dict[str, Any]]) -> list[dict[str, Any]]:
         ]
         rows = [matrix[:, 0].tolist() for matrix in encoded.matrices] if encoded.usable[0] else None
         notes = list(filter(None, [encoded.notes.text[0]]))
-        profiles.append({"name": name, "texts": texts, "rows": rows, "notes": notes})
+        sides = {
+            key: each[:, 0].tolist()
+            for key, each in encoded.sides.items()
+            if not np.isnan(each).any()
+        }
+        profiles.append(
+            {"name": name, "texts": texts, "rows": rows, "notes": notes, "sides": sides}
+        )
     return profiles

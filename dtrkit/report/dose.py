@@ -104,7 +104,9 @@ def _dose_response(view: DoseView) -> Figure:
         each.set_xlabel(f"{canvas.wrapped(view.treatment)}: best at {number(best[0], high - low)}")
         each.sharey(axes[0])
         if canvas.starts_row(each):
-            each.set_ylabel(f"{view.scale.effect.removesuffix(' in the outcome')} from dose {low:.4g}")
+            each.set_ylabel(
+                f"{view.scale.effect.removesuffix(' in the outcome')} from dose {low:.4g}"
+            )
     axes[0].autoscale(axis="y")
     return figure
 
@@ -137,5 +139,3 @@ def _recommended_doses(view: DoseView) -> Figure:
     canvas.boxes(axes, groups, {"Received": MUTED, "Recommended": OKABE_ITO[0]})
     axes.set_xlabel(view.treatment)
     return figure
-
-

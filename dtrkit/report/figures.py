@@ -5,12 +5,11 @@ from collections.abc import Callable
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from dtrkit.fitting.record import Fitted
 from dtrkit.report.charts import canvas, effects, preference, trust
 from dtrkit.report.dose import DoseView
 from dtrkit.report.view import View
-from dtrkit.fitting.record import Fitted
 from dtrkit.rule.lookup import decision_index
-
 
 
 def views_of(fitted: Fitted, patient_rows: bool) -> list[View]:

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 
 from dtrkit.errors import DtrkitError
+from dtrkit.fitting.lag import LagTest
 from dtrkit.report.charts.trust import BALANCED
 from dtrkit.report.privacy import reason
 from dtrkit.report.view import View
-from dtrkit.fitting.lag import LagTest
 from dtrkit.wording import counted, interval, listed, number, p_value
 
 
@@ -150,8 +150,8 @@ def _balance(view: View) -> Finding:
     table, topic = view.balance, "Were like patients compared?"
     when = "after weighting" if view.design.arrays.weight_scheme else "(no balancing weights used)"
     detail = (
-        f"The largest {view.spread} {when} is {table['after'].max():.3f}; up to {BALANCED} is usually "
-        "taken as balanced. Nothing else about the patients was checked."
+        f"The largest {view.spread} {when} is {table['after'].max():.3f}; up to {BALANCED} is "
+        "usually taken as balanced. Nothing else about the patients was checked."
     )
     off = table[table["after"] > BALANCED].sort_values("after", ascending=False)["variable"]
     if off.empty:
@@ -169,6 +169,8 @@ def _verdict(view: View, row: Any) -> int:
 
 
 def _gap(view: View, row: Any) -> str:
-    words, (gap, low, high) = view.scale.gap(*(row[f"difference{e}"] for e in ("", "_low", "_high")))
+    words, (gap, low, high) = view.scale.gap(
+        *(row[f"difference{e}"] for e in ("", "_low", "_high"))
+    )
     words += number(gap, high - low)
     return f"{words} ({view.level} CI {interval(low, high, high - low)[1:-1].replace(',', ' to')})"

@@ -16,7 +16,12 @@ import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib import rc_context, rcParamsDefault
 
+from dtrkit.answers.document import provenance
+from dtrkit.answers.value import Value
 from dtrkit.errors import DtrkitError, Notice
+from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
+from dtrkit.fitting.lag import LagTest
+from dtrkit.fitting.record import Fitted
 from dtrkit.report import findings
 from dtrkit.report.calculator import calculator
 from dtrkit.report.charts.canvas import STYLE
@@ -25,13 +30,8 @@ from dtrkit.report.figures import Figures, views_of
 from dtrkit.report.methods import methods
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import SMALLEST_GROUP, View
-from dtrkit.results.document import provenance
-from dtrkit.fitting.record import Fitted
-from dtrkit.fitting.lag import LagTest
-from dtrkit.results.overview import decision_lines, study_lines
-from dtrkit.results.summary import variance_words
-from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
-from dtrkit.results.value import Value
+from dtrkit.summary.overview import decision_lines, study_lines
+from dtrkit.summary.sections import variance_words
 from dtrkit.wording import counted, interval, listed, number, p_value
 
 SCRIPTS = ("encode.js", "advise.js", "calculator.js")

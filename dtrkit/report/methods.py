@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from dtrkit import __version__
 from dtrkit.analysis.run import Analysis
+from dtrkit.answers.value import Value
+from dtrkit.fitting.record import Fitted
 from dtrkit.plugin.base import Plugin
 from dtrkit.report.view import View
-from dtrkit.fitting.record import Fitted
-from dtrkit.results.value import Value
 from dtrkit.wording import counted, listed
 
 Sentences = Iterator[str]
@@ -61,9 +61,9 @@ def _study(fitted: Fitted, view: View) -> Sentences:
         yield f"We defined {listed(derived, len(spec.derive))}."
     if spec.data.where:
         yield f"The analysis was restricted by the condition {spec.data.where}."
-    if fitted.analysis.rows.n_dropped:
-        yield f"We excluded {counted(fitted.analysis.rows.n_dropped, 'observation')} with missing values."
-    at = f", at {view.preference} = {Sweep(fitted).headline:g}" if fitted.analysis.preference else ""
+    if analysis.rows.n_dropped:
+        yield f"We excluded {counted(analysis.rows.n_dropped, 'observation')} with missing values."
+    at = f", at {view.preference} = {view.sweep.headline:g}" if fitted.analysis.preference else ""
     yield f"The outcome, to be {spec.goal}d, was {analysis.plan.toolkit.outcome.label()}{at}."
     if count == 1 and view.is_repeated:
         yield "The rule is myopic: it optimizes the outcome of each visit, not of later ones."
@@ -80,7 +80,8 @@ def _decision(view: View, several: bool) -> Sentences:
     eligible = "" if plan.eligible is None else f", among those with {plan.eligible.text}"
     yield f"{subject} treatment was {view.treatment}, {view.options}{eligible}."
     parts = (words.format(terms(key)) for key, words in view.design.kind.phrases.items())
-    yield f"The treatment-free model used {terms('treatment_free')}; the blip function used {', and '.join(parts)}."
+    blip = f"the blip function used {', and '.join(parts)}"
+    yield f"The treatment-free model used {terms('treatment_free')}; {blip}."
     if arrays.method.uses_propensity or isinstance(view.value, Value):
         model = view.worded(_phrase(analysis, arrays.treatment_model))
         model += f" on {terms('treatment')}" if arrays.treatment_model.uses_formula else ""

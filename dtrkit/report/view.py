@@ -1,7 +1,7 @@
 """One decision's tables, each fetched once for the figures and the page to share."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,25 +9,21 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.analysis.design import Design
-from dtrkit.arrays import Floats
-from dtrkit.engine.choice import best_dose
-from dtrkit.errors import DtrkitError
-from dtrkit.formulas.derived import ancestry
-from dtrkit.labels import as_number
-from dtrkit.report.colours import arm_colours, ramp
-from dtrkit.results.diagnostics import Diagnostics
 from dtrkit.answers.coefficients import tidy
-from dtrkit.answers.profiles import recommend_profiles
+from dtrkit.answers.diagnostics import Diagnostics
+from dtrkit.answers.profiles import profile_tables, recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
-from dtrkit.fitting.record import Fitted
-from dtrkit.results.profiles import profile_tables
+from dtrkit.answers.value import Value, policy_values
+from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.scales import Scale
-from dtrkit.wording import listed
-from dtrkit.results.value import Value, policy_values
-from dtrkit.rule.doses import slopes
-from dtrkit.rule.estimate import Estimate
+from dtrkit.errors import DtrkitError
+from dtrkit.fitting.record import Fitted
+from dtrkit.formulas.derived import ancestry
+from dtrkit.labels import as_number
+from dtrkit.report.colours import arm_colours
 from dtrkit.rule.patients import Patients, encode_patients
+from dtrkit.wording import listed
 
 SMALLEST_GROUP = 5
 """A summary of fewer patients than this is all but their rows."""
@@ -121,7 +117,7 @@ class View:
     @cached_property
     def naming_factors(self) -> dict[str, tuple[str, ...]]:
         """The blip's factors whose levels are ids, unless the page may show those."""
-        id = self.fitted.spec.data.id
+        id = self.fitted.analysis.plan.id
         ids = (
             set()
             if self.patient_rows or id is None

@@ -1,59 +1,165 @@
-"""One decision of a rule, applied to encoded patients at their preferences."""
+"""One decision of a rule, applied to patients at their preferences."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dtrkit.arrays import KEPT_CELLS, Bools, Floats, Ints, spans
-from dtrkit.errors import DtrkitError
-from dtrkit.rule import arms, doses
-from dtrkit.rule.estimate import Estimate
-from dtrkit.rule.patients import Patients
+from dtrkit.data.renaming import sole_match
+from dtrkit.data.table import Table
+from dtrkit.engine.estimate import Estimate
+from dtrkit.engine.treatments import arms
+from dtrkit.errors import DataError, DtrkitError, Notice
+from dtrkit.rule.lookup import arm_index
+from dtrkit.rule.patients import Patients, encode_patients
 from dtrkit.rule.saved import SavedDecision, SavedRule
-from dtrkit.wording import listed
+from dtrkit.wording import counted, listed, quoted
 
+Preferences = float | str | None
 Changes = tuple[Ints, Floats, Ints, Ints]
 
 
 @dataclass(frozen=True)
 class Adviser:
     rule: SavedRule
-    decision: SavedDecision
+    index: int
 
-    def estimate(self, preference: float | None) -> Estimate:
-        estimates, known = self.decision.estimates, self.rule.preference
-        if known is None:
+    @property
+    def decision(self) -> SavedDecision:
+        return self.rule.decisions[self.index]
+
+    @property
+    def can_switch(self) -> bool:
+        return bool(self.decision.arms) and len(self.decision.estimates) > 1
+
+    def estimate(self, eta: float | None) -> Estimate:
+        estimates, known, preference = (
+            self.decision.estimates,
+            self.rule.preference,
+            self._preference(eta),
+        )
+        if known is None or preference is None:
             return estimates[0].arrays
-        preference = known.headline if preference is None else preference
         if known.linear:
             return estimates[0].arrays.blend(estimates[1].arrays, preference)
-        if (
-            abs(
-                known.values[at := np.abs(np.subtract(known.values, preference)).argmin()]
-                - preference
-            )
-            > 1e-9
-        ):
+        if (gaps := np.abs(np.subtract(known.values, preference))).min() > 1e-9:
             raise DtrkitError(
                 f"This rule was fitted anew for each {known.name}, and holds only "
                 f"{listed(f'{value:g}' for value in known.values)}. Choose one of those, or add "
                 f"{preference:g} to the spec's `{known.name}` and fit again."
             )
-        return estimates[int(at)].arrays
+        return estimates[int(gaps.argmin())].arrays
 
-    def advise(self, blips: list[Floats], preferences: Floats | None) -> pd.DataFrame:
-        """The recommendation's columns, indexed by the position of the row."""
+    def advise(self, table: Table, eta: Preferences) -> pd.DataFrame:
+        """The recommendation's columns, for every row."""
+        rule, kind = self.rule, self.decision.kind
+        encoded, preferences = (
+            encode_patients(rule, self.decision, table),
+            self._preferences(eta, table),
+        )
+        if preferences is not None:
+            encoded.notes.add(np.isnan(preferences), f"{eta} is missing")
+            encoded = encoded.without(np.isnan(preferences))
+            preferences = preferences[encoded.usable]
         parts = [
-            pd.DataFrame(self._columns(estimate, [blip[:, span] for blip in own]), index=rows[span])
-            for estimate, own, rows in self._groups(blips, preferences)
+            pd.DataFrame(
+                kind.advice(estimate, [blip[:, span] for blip in own], rule.sign, rule.level),
+                index=rows[span],
+            )
+            for estimate, own, rows in self._groups(encoded.matrices, preferences)
             for span in spans(max(len(rows), 1), len(estimate.value), KEPT_CELLS // 4)
         ]
-        return pd.concat(parts).sort_index()
+        advice = pd.concat(parts).sort_index()
+        if preferences is not None:
+            advice = advice.assign(**self._preference_columns(encoded, advice, preferences))
+        self._note_support(encoded, advice["recommended"].to_numpy())
+        return _spread(advice, encoded, table)
 
-    def preference_columns(
+    def recommend(
+        self, table: Table, given: pd.DataFrame, eta: Preferences
+    ) -> tuple[pd.DataFrame, list[Notice]]:
+        advice, notices = self.advise(table, eta), []
+        if lacking := int(advice["recommended"].isna().sum()):
+            message = (
+                f"No recommendation for {counted(lacking, 'row')}: the column `note` says why."
+            )
+            notices.append(Notice("no_recommendation", message))
+        if isinstance(eta, str) and eta in advice:
+            advice = advice.drop(columns=eta)
+        names = {
+            name: _unused(f"{name}_input", given) for name in map(str, given) if name in advice
+        }
+        if names:
+            message = f"The input's {quoted(names)} became {quoted(names.values())}, to make room."
+            notices.append(Notice("columns_renamed", message))
+        joined = [part.reset_index(drop=True) for part in (given.rename(columns=names), advice)]
+        return pd.concat(joined, axis=1).set_axis(given.index), notices
+
+    def contrast(
+        self, table: Table, arm: object, versus: object, eta: float | None
+    ) -> pd.DataFrame:
+        first, second = (arm_index(each, self.decision.kind) for each in (arm, versus))
+        encoded, estimate = encode_patients(self.rule, self.decision, table), self.estimate(eta)
+        contrasts = arms.difference(encoded.matrices[0], len(self.decision.arms), first, second)
+        found = pd.DataFrame(estimate.infer(contrasts, self.rule.level)._asdict())
+        return _spread(found.assign(p_value=estimate.p_values(contrasts)), encoded, table)
+
+    def switch_points(self, table: Table) -> pd.DataFrame:
+        if (known := self.rule.preference) is None or not self.can_switch:
+            raise DtrkitError("Switch points need arms, and an outcome with a preference to sweep.")
+        encoded, labels = (
+            encode_patients(self.rule, self.decision, table),
+            np.array(self.decision.arms),
+        )
+        rows, places, before, after = self._changes(encoded.matrices[0])
+        found = {"row": np.flatnonzero(encoded.usable)[rows], known.name: places}
+        return pd.DataFrame(
+            found | {"from": labels[before], "to": labels[after], "exact": known.linear}
+        )
+
+    def _note_support(self, encoded: Patients, chosen: Any) -> None:
+        if (support := self.decision.support) is None:
+            return
+        odds = encoded.sides.get(
+            "odds", np.full((len(support.limits), len(encoded.usable)), np.nan)
+        )
+        odds = np.exp(odds - odds.max(axis=0))
+        for arm, chance, limit in zip(
+            self.decision.arms, odds / odds.sum(axis=0), support.limits, strict=True
+        ):
+            given = encoded.usable.copy()
+            given[encoded.usable] = (chosen == arm) & (limit > 0)
+            encoded.notes.add(given & (chance < limit), f"such patients almost never got arm {arm}")
+            encoded.notes.add(given & np.isnan(chance), support.caveat(arm))
+
+    def _preference(self, eta: float | None) -> float | None:
+        known = self.rule.preference
+        if eta is None:
+            return None if known is None else known.headline
+        if known is None:
+            raise DtrkitError("This rule's outcome has no preference to set. Leave `eta` out.")
+        if not isinstance(eta, Real) or not 0 <= eta <= 1:
+            raise DtrkitError(f"{known.name} must be one number from 0 to 1, not {eta!r:.50}.")
+        return float(eta)
+
+    def _preferences(self, eta: Preferences, table: Table) -> Floats | None:
+        if not isinstance(eta, str):
+            preference = self._preference(eta)
+            return None if preference is None else np.full(len(table), preference)
+        self._preference(0)
+        values = table.numbers(sole_match(eta, table.columns) or eta)
+        if (outside := (values < 0) | (values > 1)).any():
+            row = int(outside.argmax())
+            raise DataError(
+                f"{eta} is {values[row]:g} at {table.place(row)}; it must be from 0 to 1."
+            )
+        return values
+
+    def _preference_columns(
         self, patients: Patients, advice: pd.DataFrame, preferences: Floats
     ) -> dict[str, Any]:
         """The preference used, the range over which the recommendation holds, and the bound."""
@@ -62,7 +168,7 @@ class Adviser:
         columns: dict[str, Any] = {known.name: preferences}
         best = pd.Index(labels).get_indexer(pd.Index(advice["recommended"]))
         if known.linear and labels:
-            rows, places, before, after = self.changes(patients.matrices[0])
+            rows, places, before, after = self._changes(patients.matrices[0])
             low, high = np.zeros(len(best)), np.ones(len(best))
             low[rows[after == best[rows]]] = places[after == best[rows]]
             high[rows[before == best[rows]]] = places[before == best[rows]]
@@ -72,7 +178,7 @@ class Adviser:
             columns["beyond_bound"] = pd.array(is_beyond(bound, preferences), dtype="boolean")
         return columns
 
-    def changes(self, blip: Floats) -> Changes:
+    def _changes(self, blip: Floats) -> Changes:
         """Each change of the best arm as the preference grows: row, preference, from and to.
 
         They are exact for a linear rule. Otherwise gains are interpolated between the fits.
@@ -110,13 +216,17 @@ class Adviser:
                 rows = np.flatnonzero(preferences == preference)
                 yield self.estimate(preference), [blip[:, rows] for blip in blips], rows
 
-    def _columns(self, estimate: Estimate, blips: list[Floats]) -> dict[str, Any]:
-        rule, decision = self.rule, self.decision
-        if decision.dose_range is None:
-            return arms.arm_columns(decision.arms, estimate, blips[0], rule.sign, rule.level)
-        return doses.dose_columns(decision.dose_range, estimate, blips, rule.sign, rule.level)
-
 
 def is_beyond(bound: Floats, preference: Floats | float) -> Bools:
     """Whether an arm with this bound was recommended where it cannot be the best."""
     return (bound > 0) & (preference <= bound)
+
+
+def _spread(found: pd.DataFrame, encoded: Patients, table: Table) -> pd.DataFrame:
+    """From the usable rows to all of them, with the notes."""
+    everyone = found.set_axis(np.flatnonzero(encoded.usable)).reindex(range(len(table)))
+    return everyone.assign(note=encoded.notes.text).set_axis(table.select([]).to_frame().index)
+
+
+def _unused(name: str, frame: pd.DataFrame) -> str:
+    return _unused(f"{name}_input", frame) if name in frame else name

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dtrkit.data.read import read_table
-from dtrkit.data.renaming import matched_options, relabelled, renamed, sole_match
+from dtrkit.data.renaming import matched_options, renamed, sole_match
 from dtrkit.data.table import Table
 from dtrkit.formulas.codes import value_labels
 from dtrkit.labels import label
@@ -48,5 +48,5 @@ def with_fitted_labels(fitted: Mapping[str, Input], table: Table) -> Table:
             for text, code in coding.items()
             if text not in known and (full := f"{text} ({label(code)})") in known
         }
-        table = relabelled(table, name, labels) if labels else table
+        table = table.relabel(name, labels) if labels else table
     return table

@@ -1,7 +1,8 @@
 """Encoding new patients exactly as at fitting."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +10,13 @@ from numpy.typing import NDArray
 from dtrkit.arrays import Bools, Floats
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError
-from dtrkit.formulas.codes import value_labels as value_labels
+from dtrkit.formulas.codes import value_labels
 from dtrkit.formulas.derived import needed_by
 from dtrkit.formulas.encoder import level_numbers
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
 from dtrkit.rule.matching import with_fitted_labels, with_fitted_names
-from dtrkit.rule.saved import Input, SavedDecision, SavedRule
+from dtrkit.rule.saved import Input, SavedDecision, SavedRule, SideModel
 from dtrkit.wording import did_you_mean, quoted
 
 
@@ -38,10 +39,14 @@ class Patients:
     matrices: list[Floats]
     """(columns, usable rows) for each blip."""
     notes: Notes
+    sides: dict[str, Floats]
+    """(answers, rows) of each side model; NaN where the table cannot say."""
 
     def without(self, rows: Bools) -> "Patients":
         kept = ~rows[self.usable]
-        return Patients(self.usable & ~rows, [each[:, kept] for each in self.matrices], self.notes)
+        return replace(
+            self, usable=self.usable & ~rows, matrices=[m[:, kept] for m in self.matrices]
+        )
 
 
 def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> Patients:
@@ -89,7 +94,17 @@ def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> P
                 np.datetime64(int(x), "D") if seen.is_date else f"{x:g}" for x in seen.range
             )
             notes.add(outside, f"{name} is outside the fitted range, {low} to {high}")
-    return Patients(everyone(defined), [matrix[:, defined] for matrix in matrices], notes)
+    sides = {key: _side_answers(rule, side, table) for key, side in decision.sides.items()}
+    return Patients(everyone(defined), [matrix[:, defined] for matrix in matrices], notes, sides)
+
+
+def _side_answers(rule: SavedRule, model: SideModel, table: Table) -> Floats:
+    """What a side model cannot use is no reason to refuse a patient."""
+    with suppress(DataError):
+        if can_supply(rule, model.encoder.inputs, table):
+            derived = _derive(rule, model.encoder.inputs, table)
+            return np.asarray(model.coefficients @ model.encoder.matrix(derived, lenient=True))
+    return np.full((len(model.coefficients), len(table)), np.nan)
 
 
 def _comparable(table: Table, name: str, seen: Input) -> Floats:
@@ -100,7 +115,7 @@ def _comparable(table: Table, name: str, seen: Input) -> Floats:
 
 
 def can_supply(rule: SavedRule, names: Iterable[str], table: Table) -> bool:
-    available = set(table.columns)
+    available = {name for name in rule.columns if name in table}
     for name, expression in rule.derived.items():
         available |= {name} if available.issuperset(expression.columns) else set()
     return available.issuperset(names)

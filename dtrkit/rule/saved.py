@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from dtrkit.arrays import Floats
+from dtrkit.engine.estimate import Estimate
+from dtrkit.engine.treatments import Arms, Dose, Treatment
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.expression import Expression, parse_expression
 from dtrkit.plugin.variance import Interval
-from dtrkit.rule.estimate import Estimate
 from dtrkit.spec.files import DateOrder
+from dtrkit.wording import listed
 
 FORMAT = 2
 Matrix = list[list[float]]
@@ -84,6 +86,33 @@ class SavedPreference(_Part):
     """If so, `values` is (0, 1), and every preference between is their exact blend."""
 
 
+class SideModel(_Part):
+    """A linear model that informs a recommendation, where its columns are given."""
+
+    encoder: Encoder
+    coefficients: Matrix
+    """(answers, columns)."""
+
+    @model_validator(mode="after")
+    def _shapes_agree(self) -> Self:
+        if {len(row) for row in self.coefficients} != {len(self.encoder.columns)}:
+            raise ValueError("it needs a coefficient for each column")
+        return self
+
+
+class Support(_Part):
+    """Kept only where some patients almost never got some arm."""
+
+    limits: tuple[float, ...]
+    """For each arm, the propensity below which that is so."""
+    log_odds: SideModel | None = None
+
+    def caveat(self, arm: str) -> str:
+        """The note for a patient of whom it is not known."""
+        check = f": give {listed(self.log_odds.encoder.inputs)} to check" if self.log_odds else ""
+        return f"some patients almost never got arm {arm}{check}"
+
+
 class SavedDecision(_Part):
     treatment: str
     arms: tuple[str, ...] = ()
@@ -98,12 +127,29 @@ class SavedDecision(_Part):
     estimates: tuple[SavedEstimate, ...] = Field(min_length=1)
     bounds: tuple[float, ...] | None = None
     """For each arm, the preference that must be exceeded for it to be best."""
+    support: Support | None = None
+
+    @cached_property
+    def kind(self) -> Treatment:
+        return Arms(self.arms) if self.dose_range is None else Dose(self.dose_range)
+
+    @property
+    def sides(self) -> dict[str, SideModel]:
+        found = {"odds": self.support.log_odds if self.support else None}
+        return {key: side for key, side in found.items() if side is not None}
+
+    @property
+    def encoders(self) -> list[Encoder]:
+        return [*self.blips, *(side.encoder for side in self.sides.values())]
 
     @property
     def labels(self) -> list[tuple[str, str]]:
         """Each coefficient's arm and term."""
-        arms = self.arms[1:] or ("dose", "dose^2")
-        return [(arm, term) for arm, blip in zip(arms, cycle(self.blips)) for term in blip.names]
+        return [
+            (arm, term)
+            for arm, blip in zip(self.kind.blips, cycle(self.blips))
+            for term in blip.names
+        ]
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -115,6 +161,10 @@ class SavedDecision(_Part):
             raise ValueError(f"each estimate needs {size} coefficients")
         if self.bounds is not None and len(self.bounds) != len(self.arms):
             raise ValueError("it needs a bound for each arm")
+        if (support := self.support) is not None:
+            odds = support.log_odds.coefficients if support.log_odds else self.arms
+            if not len(support.limits) == len(odds) == len(self.arms):
+                raise ValueError("its support needs an entry for each arm")
         return self
 
 
@@ -150,7 +200,7 @@ class SavedRule(_Part):
         """Every column that the rule reads or derives."""
         conditions = [parse_expression(each.eligible) for each in self.decisions if each.eligible]
         read = (name for each in (*conditions, *self.derived.values()) for name in each.columns)
-        blips = (blip for each in self.decisions for blip in each.blips)
+        blips = (blip for each in self.decisions for blip in each.encoders)
         return {*read, *self.derived, *(name for blip in blips for name in blip.inputs)}
 
     @property

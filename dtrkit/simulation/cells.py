@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from dtrkit.analysis.run import Analysis, analyse, tabulate_draft
 from dtrkit.analysis.toolkit import choose_plugins
 from dtrkit.errors import DtrkitError, Notice, SpecError
+from dtrkit.fitting.solving import point_fit
 from dtrkit.plugin.registry import Entry, Registry
 from dtrkit.plugin.sources import Simulator
 from dtrkit.simulation import sampling
@@ -98,7 +99,7 @@ def _make_cell(
     assert dataset is not None
     rows = sampling.new_patients(dataset, study.seed, study.new_patients)
     analysis = analyse(*tabulate_draft(spec, rows, registry, own))
-    analysis.plain_fit()
+    point_fit(analysis)
     truth, notices = true_values(dataset, analysis)
     benchmarks = _benchmarks(dataset, analysis, rows)
     if np.isnan(truth).all() and not benchmarks:

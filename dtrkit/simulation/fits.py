@@ -12,12 +12,11 @@ from dtrkit.analysis.records import Records, read_records, subset_and_derive
 from dtrkit.analysis.run import Analysis, analyse
 from dtrkit.data.read import read_table
 from dtrkit.data.table import Table
-from dtrkit.engine.problem import Unidentified
+from dtrkit.engine.failures import Unidentified
 from dtrkit.errors import DtrkitError, FitError, Notice, PluginError, SpecError
+from dtrkit.fitting.solving import solve
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.plugin.sources import Simulator
-from dtrkit.plugin.variance import seeded
-from dtrkit.results.inference import solve
 from dtrkit.simulation import sampling
 from dtrkit.simulation.scoring import NO_SCORE, Population, Score, true_outcomes
 from dtrkit.simulation.truth import Coefficient
@@ -110,11 +109,11 @@ def _populations(block: Block, frame: pd.DataFrame) -> Iterator[tuple[int, Popul
 
 
 def _records(plan: Plan, rows: Table) -> Records:
-    problems = Problems(plan.spec._source)
+    problems = Problems(plan.source)
     records = read_records(plan.spec, plan.toolkit, rows, problems)
     problems.stop()
     assert records is not None
-    return subset_and_derive(records, plan.where, plan.derived, plan.spec._source)
+    return subset_and_derive(records, plan.where, plan.derived, plan.source)
 
 
 def _attempt(

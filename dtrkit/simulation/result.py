@@ -12,12 +12,12 @@ import pandas as pd
 
 from dtrkit.errors import Notice
 from dtrkit.output import Outputs, csv_text, named, opening
-from dtrkit.results.layout import Summary
 from dtrkit.simulation.cells import Checked
 from dtrkit.simulation.fits import Attempt
 from dtrkit.simulation.journal import provenance
 from dtrkit.simulation.summary import summarize
 from dtrkit.simulation.tables import HEADINGS, CellRuns, stack
+from dtrkit.summary.layout import Summary
 from dtrkit.wording import counted
 
 if TYPE_CHECKING:

@@ -12,13 +12,12 @@ from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.records import Records, condition
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.table import Table
-from dtrkit.engine.choice import best_arm
+from dtrkit.engine.treatments.arms import best_arm, gains
 from dtrkit.errors import DataError
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.labels import label
 from dtrkit.plugin.guard import calling, checked, fault
 from dtrkit.plugin.sources import Simulator
-from dtrkit.rule.arms import gains
 from dtrkit.wording import quoted
 
 Score = tuple[float, float]

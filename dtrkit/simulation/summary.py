@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from dtrkit.results.layout import Block, Facts, Grid, Heading, Summary
 from dtrkit.simulation.study import Study
 from dtrkit.simulation.tables import CellRuns
+from dtrkit.summary.layout import Block, Facts, Grid, Heading, Summary
 from dtrkit.wording import counted, listed, number
 
 MOST_COEFFICIENT_ROWS = 48

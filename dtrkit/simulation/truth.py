@@ -21,7 +21,7 @@ def true_values(dataset: Simulator, analysis: Analysis) -> tuple[list[float], li
     known, values, notices = _true_blip(dataset), [], list(_outcome_notices(analysis))
     for design in analysis.designs:
         own = {key[1:]: value for key, value in known.items() if key[0] == design.number}
-        with analysis.plan.spec._source.at(*design.plan.key, "treatment"):
+        with analysis.plan.source.at(*design.plan.key, "treatment"):
             _check_arms(dataset, design, {arm for arm, _ in own})
         lacking = dict.fromkeys(
             term

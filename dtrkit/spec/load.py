@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from dtrkit.errors import SpecError
 from dtrkit.spec.documents import read_document
-from dtrkit.spec.models import Spec
+from dtrkit.spec.models import Spec, source_of
 from dtrkit.spec.problems import Problems, intended
 
 SpecLike = str | PathLike[str] | Mapping[str, Any] | Spec
@@ -31,7 +31,7 @@ def draft(source: SpecLike) -> tuple[Spec, Problems]:
     needed any is never fitted.
     """
     if isinstance(source, Spec):
-        return source, Problems(source._source)
+        return source, Problems(source_of(source))
     if not isinstance(source, str | PathLike | Mapping):
         raise SpecError(f"A spec is a path, a mapping or a Spec, not {type(source).__name__}.")
     content, problems = read_document(source if isinstance(source, Mapping) else Path(source))
@@ -41,14 +41,11 @@ def draft(source: SpecLike) -> tuple[Spec, Problems]:
 def validated(content: dict[str, Any], problems: Problems) -> Spec:
     for attempt in range(REPAIRS):
         try:
-            spec = Spec.model_validate(content)
+            return Spec.model_validate(content, context=problems.source)
         except ValidationError as error:
             if not attempt:
                 problems.add_invalid(error, Spec)
             _repair(content, error, problems)
-        else:
-            spec._source = problems.source
-            return spec
     problems.stop()
     raise AssertionError("an invalid spec has at least one problem")
 

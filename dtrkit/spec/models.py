@@ -223,6 +223,9 @@ class Spec(Section):
     # This keeps pydantic from calling __init__ in `model_validate`, whose errors the loader reads.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    def model_post_init(self, context: Any, /) -> None:
+        self._source = context if isinstance(context, Source) else Source()
+
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = [key for key in ("treatment", "models") if getattr(self, key) is not None]
@@ -247,7 +250,12 @@ def decisions_of(spec: Spec) -> list[tuple[Key, Decision]]:
     return [((), Decision(treatment=spec.treatment, models=spec.models))]
 
 
+def source_of(spec: Spec) -> Source:
+    """Where it came from. It is private on the spec, whose public members are all keys."""
+    return spec._source  # noqa: SLF001
+
+
 def locate(spec: Spec, path: str) -> Path:
     """A path that the spec gives, from the spec's own folder."""
-    file = spec._source.file
+    file = source_of(spec).file
     return (file.parent if file else Path()) / Path(path).expanduser()

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
-from dtrkit.plugin.outcome import LinearBlend
-from dtrkit.wording import counted, listed
+from dtrkit.wording import counted
 
 Lines = Iterator[tuple[str, str]]
 

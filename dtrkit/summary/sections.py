@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.analysis.design import Design
-from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
-from dtrkit.errors import FitError
 from dtrkit.answers.coefficients import tidy
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
+from dtrkit.errors import FitError
+from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
 from dtrkit.fitting.record import Fitted
-from dtrkit.results.layout import Block, Facts, Grid, Heading, Summary
-from dtrkit.results.overview import decision_lines, study_lines
-from dtrkit.rule.estimate import WaldTest
+from dtrkit.summary.layout import Block, Facts, Grid, Heading, Summary
+from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.wording import interval, listed, number, p_value
 
 Blocks = Iterator[Block]
@@ -87,7 +86,9 @@ def _blip(fitted: Fitted, design: Design) -> Blocks:
             cells += [number(row[name], se), interval(row[f"{name}_low"], row[f"{name}_high"], se)]
         rows.append(cells)
         last = row["arm"]
-    ratios = [cell for name in design.arrays.scale.ratios for cell in (name.replace("_", " "), level)]
+    ratios = [
+        cell for name in design.arrays.scale.ratios for cell in (name.replace("_", " "), level)
+    ]
     yield Grid(["arm", "term", "estimate", "SE", level, "p", *ratios], rows, 2)
 
 
@@ -111,7 +112,10 @@ def _recommended(fitted: Fitted, design: Design) -> Blocks:
         for r in _own(recommended(fitted), design)
     ]
     yield Grid(["recommended", "rows", "share"], rows)
-    if len(fitted.analysis.designs) > 1 and (share := fitted.nonregularity[design.number - 1]) is not None:
+    if (
+        len(fitted.analysis.designs) > 1
+        and (share := fitted.nonregularity[design.number - 1]) is not None
+    ):
         words = f"Non-regularity: the best arm is not distinct for {share:.0%} of the rows."
         if design.number > 1 and share > IRREGULAR and "m" not in fitted.solution.variance.details:
             words += " `variance: {name: bootstrap, m: adaptive}` allows for that."
@@ -136,7 +140,10 @@ def _profiles(fitted: Fitted) -> Blocks:
     if not fitted.spec.profiles:
         return
     yield Heading("Profiles")
-    designs, name = fitted.analysis.designs, fitted.analysis.preference and fitted.analysis.preference[0]
+    designs, name = (
+        fitted.analysis.designs,
+        fitted.analysis.preference and fitted.analysis.preference[0],
+    )
     table, rows = recommend_profiles(fitted), []
     records: list[Any] = table.to_dict("records")
     for row in records:

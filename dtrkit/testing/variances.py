@@ -9,9 +9,9 @@ import pandas as pd
 
 from dtrkit.api import fit
 from dtrkit.arrays import Floats, read_only
+from dtrkit.fitting.solving import covariance_root
 from dtrkit.plugin.registry import Registry
 from dtrkit.plugin.variance import Equations, Nuisance, Refits, Variance, VarianceEstimator
-from dtrkit.results.inference import covariance_root
 from dtrkit.testing.examples import instance
 from dtrkit.testing.properties import Property, require, require_close, verify
 

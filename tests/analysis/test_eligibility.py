@@ -57,4 +57,4 @@ def test_a_group_in_which_nobody_drops_out_gets_weights_of_1(variance):
 
 def test_degrees_of_freedom_count_the_patients_with_an_outcome():
     frame = three_arm().assign(y=lambda rows: rows["y"].where(rows["patient"] <= 40))
-    assert fit(frame, models={"censoring": 1}).wald_test().df_denom == 39
+    assert fit(frame, models={"censoring": 1}).to_dict()["variance"]["df"] == 39

@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 
 import dtrkit
 from dtrkit.engine.fit import Fit
-from dtrkit.rule.arms import switches
+from dtrkit.engine.treatments.arms import switches
 from studies import SPECS, codes, fit, three_arm
 
 ROWS = three_arm().assign(

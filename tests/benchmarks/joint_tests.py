@@ -10,7 +10,7 @@ import pandas as pd
 import dtrkit
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from results.test_joint_tests import sparse
+from answers.test_joint_tests import sparse
 from studies import PLAIN, fit
 
 TAILORING = "sex + age + bmi + origin + hx + log_resp"

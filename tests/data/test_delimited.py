@@ -5,6 +5,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+import dtrkit
 from dtrkit import DataError
 
 CLEAN = "id,arm,cd4\n007,None,414.5\n7,Dosé,-2.25\n12,None,NA\n"
@@ -166,3 +167,18 @@ def test_errors_mention_a_guessed_encoding(read):
     with pytest.raises(DataError, match=r"data\.categorical\.$"):
         table.numbers("y")
     assert list(read(content, encoding="cp1250").labels("płeć")) == ["żona", "mąż"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"outcome": "płaca"},
+        {"treatment": {"column": "a", "reference": "żona"}},
+        {"data": {"where": "a == 'żona'"}},
+    ],
+)
+def test_a_fit_that_fails_mentions_a_guessed_encoding(tmp_path, keys):
+    (path := tmp_path / "t.csv").write_bytes("a,y,płaca\nżona,1,2\nmąż,2,1\n".encode("cp1250"))
+    models = {"treatment": 1, "treatment_free": 1, "blip": 1}
+    with pytest.raises(dtrkit.DtrkitError, match="read as cp1252 by a guess"):
+        dtrkit.fit({"treatment": "a", "outcome": "y", "models": models} | keys, path)

@@ -49,6 +49,8 @@ def test_the_spec_gives_the_same_results(folder):
     stored = dtrkit.load_results(folder / "results.json")
     for key in ("provenance", "warnings", "lag_test"):  # versions, and words that may be improved
         stored.pop(key, None)
+    # Format 1's joint tests were too ready to reject, and its test of a dose left out the square.
+    stored["tests"] = [{key: each[key] for key in ("of", "name")} for each in stored["tests"]]
     assert_holds(dtrkit.fit(next(folder.glob("spec.*"))).to_dict(), stored)
 
 

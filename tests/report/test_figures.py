@@ -6,7 +6,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 import dtrkit
-from dtrkit.report import Figures
+from dtrkit.report import Figures, views_of
 from dtrkit.report.colours import arm_colours
 
 DOSE = {"treatment": {"column": "dose", "type": "dose", "range": [3, 7]}}
@@ -100,7 +100,7 @@ def test_a_dose_with_a_preference(fit):
 
 def test_residuals_without_patient_rows_are_means_of_groups(fit, trial):
     result = fit("x + grade", trial.assign(grade=np.where(trial.index < 4, 9, trial.grade)))
-    axes = Figures(result, patient_rows=False).residuals().axes[2]
+    axes = Figures(views_of(result._fitted, False)).residuals().axes[2]
     means = result.diagnostics().rows().residual.groupby(trial.grade[4:]).mean()
     # Grade 9 belongs to two patients, and is left out.
     assert len(axes.lines) == 2

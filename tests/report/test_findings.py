@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from dtrkit.report.opening import findings_of, lasting_effects, percent, worth
+from dtrkit.report.findings import findings_of, lasting_effects, percent, worth
 
 
 def view_of(result, decision=1):

@@ -197,7 +197,7 @@ def test_dates_are_read_as_at_fitting_and_have_a_range():
     assert advice["gain_1"][0] == rule.recommend({"born": "1960-04-03"})["gain_1"][0]
     assert advice["note"].tolist() == [
         "",
-        "born is outside the fitted range, 1960-01-21 to 1976-06-05",
+        "born is outside the fitted range, 1960-01-01 to 1976-12-31",
     ]
 
 

@@ -28,6 +28,8 @@ def read_parquet(file: File) -> Table:
                 if len(ids) == len(stored):
                     stored = stored.add_column(0, str(index["name"]), pa.array(ids))
         headings = stored.column_names
+    except MemoryError:  # pyarrow's is an ArrowException too
+        raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise unreadable(file.source, "Parquet", error) from None
     dialect, origin, makers = Dialect(file.options), Origin(file.source), []

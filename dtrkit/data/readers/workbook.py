@@ -41,7 +41,7 @@ def read_workbook(file: File) -> Table:
     options, source = file.options, file.source
     try:
         grid, notices = _open_sheet(file.content, options.sheet, source)
-    except (DtrkitError, KeyboardInterrupt):
+    except (DtrkitError, KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # a panic in the library's Rust is not an Exception
         raise unreadable(source, "a workbook", error) from None

@@ -91,7 +91,9 @@ class Dose(Treatment):
         return columns | {"gain": gain.estimate, "gain_low": gain.ci_low, "gain_high": gain.ci_high}
 
     def headline(self, advice: Any) -> tuple[str, float, float, float]:
-        dose = f"{number(advice['recommended'])} {interval(advice['dose_low'], advice['dose_high'])}"
+        dose = (
+            f"{number(advice['recommended'])} {interval(advice['dose_low'], advice['dose_high'])}"
+        )
         return dose, advice["gain"], advice["gain_low"], advice["gain_high"]
 
     def strata(self, data: Assignment) -> tuple[Ints, list[str]]:
@@ -139,7 +141,10 @@ class Dose(Treatment):
             cure = "For a dose, use `overlap` or `ipt`."
             yield "weights", f"{scheme.name!r} is defined for arms only. {cure}"
         if model is not None and not isinstance(model, DoseModel):
-            yield "propensity", f"{model.name!r} is not a model for a dose: use `normal` or `gamma`."
+            yield (
+                "propensity",
+                f"{model.name!r} is not a model for a dose: use `normal` or `gamma`.",
+            )
 
 
 def dose_gain(gains: Floats, dose: Floats | float) -> Floats:

@@ -57,6 +57,13 @@ function adviseArm({ arms, sign, level, bounds }, estimate, [row], preference) {
   return { gains, best, runnerUp, margin, beyondBound: Boolean(bounds) && bounds[best] > 0 && preference <= bounds[best] };
 }
 
+function supportNotes({ support, arms }, best, odds) {
+  if (!support?.limits[best]) return [];
+  if (!odds) return [support.caveats[best]];
+  const chance = 1 / odds.reduce((sum, x) => sum + Math.exp(x - odds[best]), 0);
+  return chance < support.limits[best] ? [`such patients almost never got arm ${arms[best].label}`] : [];
+}
+
 function bestDose({ sign, doseRange: [low, high] }, linear, quadratic) {
   if (sign * quadratic < 0) return Math.min(Math.max(-linear / (2 * quadratic), low), high);
   const benefit = (dose) => sign * dose * (linear + dose * quadratic);

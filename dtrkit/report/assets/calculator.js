@@ -57,7 +57,7 @@ function showGains(table, lines, isRatio) {
   table.tBodies[0].replaceChildren(...rows);
 }
 
-function describeArm(rule, estimate, rows, preference) {
+function describeArm(rule, estimate, rows, preference, sides) {
   const { gains, best, runnerUp, margin, beyondBound } = adviseArm(rule, estimate, rows, preference);
   const size = `${format(margin.value, margin.high - margin.low)}${rule.unit}`;
   const lead = `Its lead over ${rule.arms[runnerUp].name} is ${size} (${formatInterval(margin)})`;
@@ -66,6 +66,7 @@ function describeArm(rule, estimate, rows, preference) {
     detail: `${lead}, which is ${margin.low > 0 ? "" : "not "}statistically clear.`,
     numbers: margin,
     beyondBound,
+    notes: supportNotes(rule, best, sides.odds),
     lines: rule.arms.map((arm, index) => ({ ...arm, gain: gains[index], isBest: index === best })),
   };
 }
@@ -85,15 +86,15 @@ function describeDose(rule, estimate, rows) {
   };
 }
 
-function show(form, rule, { rows, notes }, place) {
+function show(form, rule, { rows, notes, sides }, place) {
   const part = (selector) => form.querySelector(`.answer ${selector}`);
   const describe = rule.doseRange ? describeDose : describeArm;
-  const answer = rows && describe(rule, estimateAt(rule, place), rows, rule.preference?.values[place]);
+  const answer = rows && describe(rule, estimateAt(rule, place), rows, rule.preference?.values[place], sides);
   part(".verdict").textContent = answer?.verdict ?? "No recommendation";
   part(".detail").textContent = answer?.detail ?? "";
   Object.assign(part(".detail").dataset, answer?.numbers ?? { value: NaN, low: NaN, high: NaN });
   part(".alarm").hidden = !answer?.beyondBound;
-  part(".notes").replaceChildren(...notes.map((textContent) => element("li", { textContent })));
+  part(".notes").replaceChildren(...[...notes, ...(answer?.notes ?? [])].map((textContent) => element("li", { textContent })));
   part("table").hidden = !answer;
   showGains(part("table"), answer?.lines ?? [], rule.isRatio);
 }

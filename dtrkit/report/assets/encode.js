@@ -164,13 +164,29 @@ function checkEligible({ tree, text }, cells) {
   if (truth !== 1) throw new Refusal(`not eligible, which needs ${text}`);
 }
 
-function designRows({ fields, eligible, blips }, cells) {
+function designRow({ columns }, values) {
+  return columns.map((parts) => parts.reduce((product, [factor, part]) => product * values[factor][part], 1));
+}
+
+// Each side model's answers. One that cannot be worked out is left out, and refuses nobody.
+function sideAnswers(sides, cells) {
+  const answers = {};
+  for (const [key, side] of Object.entries(sides)) {
+    try {
+      const row = designRow(side, side.factors.map((factor) => factorValues(factor, cells)));
+      if (row.every(Number.isFinite)) answers[key] = side.coefficients.map((own) => dot(own, row));
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+    }
+  }
+  return answers;
+}
+
+function designRows({ fields, eligible, blips, sides }, cells) {
   if (eligible?.tree) checkEligible(eligible, cells);
   const notes = eligible && !eligible.tree ? [`assumes that ${eligible.text}`] : [];
   const values = blips.map(({ factors }) => factors.map((factor) => factorValues(factor, cells)));
-  const rows = blips.map(({ columns }, blip) =>
-    columns.map((parts) => parts.reduce((product, [factor, part]) => product * values[blip][factor][part], 1)),
-  );
+  const rows = blips.map((blip, at) => designRow(blip, values[at]));
   const isDefined = [values, rows].flat(3).every(Number.isFinite);
   const lacking = isDefined ? [] : fields.filter(({ name }) => cells.get(name).label === null);
   notes.push(...lacking.map(({ name }) => `${name} is missing`));
@@ -183,7 +199,7 @@ function designRows({ fields, eligible, blips }, cells) {
     const { number } = cells.get(name);
     if (number < range[0] || number > range[1]) notes.push(`${name} is outside the fitted range, ${low} to ${high}`);
   }
-  return { rows: isDefined ? rows : null, notes };
+  return { rows: isDefined ? rows : null, notes, sides: sideAnswers(sides, cells) };
 }
 
 // `rows` is null where there can be no recommendation, and `notes` then says why.

@@ -9,20 +9,19 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from dtrkit.arrays import Floats
+from dtrkit.answers.value import RULE
 from dtrkit.errors import DtrkitError
 from dtrkit.report.charts import canvas
-from dtrkit.report.colours import FAINT, INK, MUTED, OKABE_ITO
-from dtrkit.report.view import SMALLEST_GROUP, View
-from dtrkit.results.value import RULE
-from dtrkit.rule.doses import gain_contrast, slopes
-from dtrkit.wording import number
+from dtrkit.report.colours import INK, MUTED
+from dtrkit.report.view import View
 
 
 @singledispatch
 def forest_rows(view: View) -> tuple[Any, list[str], list[str], str]:
     """Each coefficient's panel; each panel's labels and colours; and what they are against."""
-    labels, colours = ([of(arm) for arm in view.arms[1:]] for of in (view.named, view.colours.__getitem__))
+    labels, colours = (
+        [of(arm) for arm in view.arms[1:]] for of in (view.named, view.colours.__getitem__)
+    )
     return view.coefficients["term"], labels, colours, f"against {view.base}"
 
 
