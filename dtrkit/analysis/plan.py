@@ -70,7 +70,8 @@ class Plan:
 
     def expressions(self) -> Iterator[tuple[Expression, bool]]:
         """All that are worked out on the analysis rows, and whether each must give numbers."""
-        yield from ((each, True) for each in self.outcome.values())
+        labelled = self.toolkit.outcome.categories()
+        yield from ((each, name not in labelled) for name, each in self.outcome.items())
         yield from ((each, False) for each in self.policies.values())
         for decision in self.decisions:
             yield from ((each, True) for _, each in decision.amounts)
@@ -81,6 +82,11 @@ class Plan:
     def id(self) -> str | None:
         """The table's one column that tells patients apart."""
         return self.spec.data.id
+
+    @property
+    def id_columns(self) -> tuple[str, ...]:
+        """The data's own columns that do so."""
+        return () if self.id is None else (self.id,)
 
     @cached_property
     def arm_columns(self) -> list[str]:

@@ -93,7 +93,7 @@ class Analysis:
     @property
     def row_names(self) -> list[str]:
         """The columns that say whose row it is, and when."""
-        return [name for name in (self.plan.id, self.records.time) if name]
+        return [name for name in (*self.plan.id_columns, self.records.time) if name]
 
     def at(self, preference: float) -> "Analysis":
         """The same analysis of a blended outcome at another preference."""

@@ -63,6 +63,8 @@ def make_rule(
         level=plan.spec.level,
         reading=_reading(analysis, ancestry(used, plan.derived)),
         derive=tuple((name, plan.derived[name].text) for name in needed_by(used, plan.derived)),
+        id=plan.id_columns,
+        time=analysis.records.time,
         preference=preference,
         decisions=decisions,
     )

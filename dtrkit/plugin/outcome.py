@@ -53,6 +53,10 @@ class OutcomeBuilder(Plugin):
     def build(self, inputs: Mapping[str, Floats]) -> Floats | Outcome:
         """The outcome of the rows whose inputs are all present."""
 
+    def categories(self) -> Mapping[str, Mapping[str, float]]:
+        """For each input that is read as labels, the number that `build` gets for each label."""
+        return {}
+
     def label(self) -> str:
         """The outcome in a few words, for the summary."""
         return str(self)

@@ -188,6 +188,9 @@ class SavedRule(_Part):
     reading: Reading = Reading()
     derive: tuple[tuple[str, str], ...] = ()
     """Each derived column that the rule needs, with its expression, in order."""
+    id: tuple[str, ...] = ()
+    time: str | None = None
+    """The columns that said whose row it was, and when."""
     preference: SavedPreference | None = None
     decisions: tuple[SavedDecision, ...] = Field(min_length=1)
 

@@ -153,7 +153,7 @@ class Decision(Section):
     eligible: Text | None = None
     """An expression that is true for the rows that face this decision."""
     duration: Text | None = None
-    """For survival: the time from this decision to the next, or to the end of follow-up."""
+    """For a time to an event: the time from this decision to the next, or to the end of follow-up."""
     propensity: Slot | None = None
     """This decision's treatment model, in place of the spec's."""
     weights: Slot | None = None
@@ -188,6 +188,8 @@ class Spec(Section):
     """A column, an expression or an outcome builder."""
     goal: Literal["maximize", "minimize"] = "maximize"
     """Whether a higher or a lower outcome is better."""
+    effect: Literal["difference", "ratio", "odds_ratio"] = "difference"
+    """The scale of the blip."""
     models: Models | None = None
     decisions: tuple[Decision, ...] | None = Field(default=None, min_length=1)
     """Decisions in time order, in place of `treatment` and `models`."""
