@@ -1,17 +1,17 @@
-# Simulated: censored survival times under three arms (DWSurv).
+# Simulated: censored times to death under three arms, as days gained by 5 years.
 # Run it: dtrkit fit survival.yaml --out results
 title: Survival under three arms (simulated)
 data:
-  dataset: {name: survival_trial, patients: 900}
+  dataset: {name: event_times, patients: 1500}
   id: patient
 treatment: {column: arm, reference: chemotherapy}
-outcome: {name: survival, time: days, event: died}
-# In log days, the true blips are 1.3 - 0.02 age + 0.1 marker, and 0.4 marker.
+# For points of 5-year survival, write `name: survival_probability`.
+outcome: {name: restricted_mean, time: days, event: died, horizon: 1826}
+# In days, the true blips are 482 - 6.6 age, and 44 + 110 marker.
 models:
   treatment: age + marker
   treatment_free: age + marker
   blip: age + marker
-  censoring: age + marker
 profiles:
   Younger, marker negative: {age: 45, marker: -1}
   Older, marker positive: {age: 75, marker: 1}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from dtrkit.analysis.toolkit import Toolkit
+from dtrkit.engine.scales import SCALES
 from dtrkit.engine.treatments import KINDS
 from dtrkit.plugin.treatment import TreatmentModel
 from dtrkit.spec.models import Decision, Spec, decisions_of
@@ -19,6 +20,7 @@ def check_compatibility(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
         _correlation(spec, toolkit, refuse)
     if toolkit.outcome is not None:
         _survival(spec, toolkit, refuse)
+        _effect(spec, toolkit, refuse)
         if toolkit.outcome.higher_is_better and spec.goal == "minimize":
             refuse(
                 ("goal",),
@@ -90,8 +92,18 @@ def _survival(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
     has_time = "time" in toolkit.outcome.inputs()
     timed = [decision.duration is not None for _, decision in decisions]
     for (key, _), has_duration in zip(decisions, timed, strict=True):
-        if has_duration and not is_survival:
-            refuse((*key, "duration"), "This is for `outcome: {name: survival}`. Remove it.")
+        if has_duration and not (is_survival or toolkit.outcome.is_time_to_event):
+            refuse(
+                (*key, "duration"), "This is for an outcome that is a time to an event. Remove it."
+            )
+    if toolkit.outcome.is_time_to_event:
+        for (key, _), has_duration in zip(decisions[:-1], timed, strict=False):
+            if not has_duration:
+                refuse(
+                    key,
+                    "Add `duration`: the time from this decision to the next, or to the end of "
+                    "follow-up.",
+                )
     if not is_survival:
         return
     if has_time and (len(decisions) > 1 or any(timed)):
@@ -108,3 +120,19 @@ def _survival(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
             "Q-learning passes back a fitted log time, which cannot be added to the earlier "
             "durations without bias. Use `dwols` or `g_estimation`.",
         )
+
+
+def _effect(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
+    builder, scale = toolkit.outcome, SCALES[spec.effect]
+    if scale.is_linear:
+        return
+    if builder.is_survival_time or not builder.has_ratios:
+        fact = "is a ratio of times already" if builder.is_survival_time else "has no true zero"
+        refuse(("effect",), f"The outcome {builder.name!r} {fact}. Remove `effect`.")
+    if scale.caveats and len(decisions_of(spec)) > 1:
+        cause = "An odds ratio cannot be passed back to an earlier decision"
+        refuse(("effect",), f"{cause}. Use `effect: ratio`.")
+    if scale.caveats and not toolkit.method.needs_blip_in_treatment_free:
+        refuse(("effect",), "G-estimation has no equations for an odds ratio. Use `effect: ratio`.")
+    if scale.caveats and builder.measure == "rate":
+        refuse(("effect",), "A count has no odds. Use `effect: ratio`.")

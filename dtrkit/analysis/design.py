@@ -15,7 +15,9 @@ from dtrkit.analysis.rows import Rows
 from dtrkit.analysis.unseen import handle_unseen
 from dtrkit.arrays import Bools, Floats, read_only
 from dtrkit.data.table import Table
+from dtrkit.engine.balance import is_binary
 from dtrkit.engine.problem import Decision
+from dtrkit.engine.scales import SCALES, LogTime, Scale
 from dtrkit.engine.treatments import Arms, Dose, Treatment
 from dtrkit.errors import DataError
 from dtrkit.formulas.encoder import Encoder
@@ -77,8 +79,7 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
         inputs = {name: finite_numbers(each, table) for name, each in decision.inputs.items()}
     design = read_only(models["treatment"].basis.columns.T)
     assignment = Assignment(design, read_only(treatment), kind.arms, inputs)
-    with source.at(*decision.key, "models"):
-        unseen = handle_unseen(plan, rows, index, models.get("censoring"), assignment)
+    unseen = handle_unseen(plan, rows, index, models.get("censoring"), assignment)
     arrays = Decision(
         index=index,
         rows=chosen,
@@ -88,7 +89,8 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
         blips=tuple(models[key].basis for key in kind.blips.values()),
         treatment=kind,
         method=toolkit.method,
-        scale=toolkit.scale,
+        scale=_scale(plan, rows),
+        time_at_risk=None if rows.outcomes.exposure is None else rows.outcomes.exposure[chosen],
         treatment_model=toolkit.treatment_models[index],
         weight_scheme=toolkit.weight_schemes[index],
         correlation=toolkit.correlation,
@@ -98,6 +100,15 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
     if len(arrays.seen_clusters) < 2:
         raise DataError("The rows all belong to one patient. Check `data.id` and `data.where`.")
     return Design(decision, table, models, arrays)
+
+
+def _scale(plan: Plan, rows: Rows) -> Scale:
+    builder, outcomes = plan.toolkit.outcome, rows.outcomes
+    if builder.is_survival_time:
+        return LogTime()
+    is_flag = builder.measure == "mean" and builder.gain() is None and outcomes.ends is None
+    measure = "risk" if is_flag and is_binary(outcomes.values) else builder.measure
+    return SCALES[plan.spec.effect](measure, builder.gain())
 
 
 def _dose(decision: DecisionPlan, table: Table) -> tuple[Any, Treatment]:
@@ -129,7 +140,7 @@ _READERS = {"arms": _arms, "dose": _dose}
 
 
 def _duration(plan: Plan, decision: DecisionPlan, table: Table, seen: Bools) -> Floats | None:
-    if decision.duration is None:
+    if decision.duration is None or not plan.toolkit.outcome.is_survival_time:
         return None
     with plan.source.at(*decision.key, "duration"):
         duration = finite_numbers(decision.duration, table)

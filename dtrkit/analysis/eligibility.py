@@ -13,6 +13,7 @@ from dtrkit.data.table import Table
 from dtrkit.errors import DataError, Notice
 from dtrkit.formulas.derived import ancestry
 from dtrkit.formulas.evaluate import Evaluator
+from dtrkit.formulas.expression import parse_expression
 from dtrkit.formulas.gaps import gaps
 from dtrkit.wording import counted
 
@@ -33,8 +34,9 @@ def eligibility(plan: Plan, table: Table) -> Eligibility:
         for expression in plan.outcome.values():
             for rows in gaps(expression, table, np.ones(len(table), bool)).values():
                 lacking |= rows
-    is_survival = plan.toolkit.outcome.is_survival_time
-    weighted = not is_survival and any("censoring" in each.formulas for each in plan.decisions)
+    # For a time to an event, `models.censoring` is about its censoring, and not its being missing.
+    is_time = plan.toolkit.outcome.is_survival_time or plan.toolkit.outcome.is_time_to_event
+    weighted = not is_time and any("censoring" in each.formulas for each in plan.decisions)
     found = Eligibility([], [], lacking & weighted, [])
     present = np.ones(len(table), bool)
     for index, decision in enumerate(plan.decisions):
@@ -49,7 +51,8 @@ def eligibility(plan: Plan, table: Table) -> Eligibility:
                 present &= ~(found.unseen & untreated & (truth != 0))
                 passing = present & found.eligible[0] & (truth == 0)
                 found.notices.extend(_passing_outcomes(plan, decision, table, passing, lacking))
-                _check_durations(decision, table, passing, untreated & (truth != 0))
+                if is_time:
+                    _check_durations(decision, table, passing, untreated & (truth != 0))
         found.eligible.append(present & (truth == 1))
         found.undecided.append(present & np.isnan(truth))
     return found
@@ -80,14 +83,13 @@ def _passing_outcomes(
 def _check_durations(
     decision: DecisionPlan, table: Table, passing: Bools, untreated: Bools
 ) -> None:
-    if decision.duration is None:
-        return
-    duration = Evaluator(table).numbers(decision.duration)
+    duration = Evaluator(table).numbers(decision.duration or parse_expression("0"))
     if (lost := passing & (duration > 0)).any():
         raise DataError(
-            f"{decision.duration.text} is above 0 in {counted(int(lost.sum()), 'row')} not "
-            f"eligible, such as {table.place(int(lost.argmax()))}, and that time would not be "
-            "counted. Derive durations that add it to the earlier decision's."
+            f"{decision.duration and decision.duration.text} is above 0 in "
+            f"{counted(int(lost.sum()), 'row')} not eligible, such as "
+            f"{table.place(int(lost.argmax()))}, and that time would not be counted. Derive "
+            "durations that add it to the earlier decision's."
         )
     # Dropping these as incomplete would drop the early deaths.
     if (ended := untreated & ~(duration > 0)).any():

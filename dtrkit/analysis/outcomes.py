@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dtrkit.analysis.categories import refuse_text, scored
 from dtrkit.analysis.codes import refuse_wrong_codes
 from dtrkit.analysis.plan import Plan
-from dtrkit.arrays import Bools, Floats, read_only
+from dtrkit.arrays import Bools, Floats, Ints, read_only
 from dtrkit.data.table import Table
-from dtrkit.errors import DataError
+from dtrkit.engine.scales import SCALES
+from dtrkit.errors import DataError, DtrkitError
 from dtrkit.formulas.evaluate import Evaluator, refuse_undefined
 from dtrkit.formulas.expression import Expression
 from dtrkit.plugin.guard import calling, checked, fault
@@ -29,6 +31,28 @@ class Outcomes:
     """What the builder gave for the rows that have its inputs, censored ones too."""
     inputs: Mapping[str, Floats]
     """The builder's inputs, for the rows that have them."""
+    horizon: float | None = None
+    exposure: Floats | None = None
+    """0 where the outcome was not seen."""
+    times: tuple[Floats, Ints] | None = None
+    """As `OutcomeBuilder.times` gives them, if every row has them."""
+
+
+def builder_inputs(plan: Plan, table: Table) -> dict[str, Floats]:
+    """For rows that have them all."""
+    builder, inputs = plan.toolkit.outcome, {}
+    for name, expression in plan.outcome.items():
+        if (scores := builder.categories().get(name)) is not None:
+            inputs[name] = scored(expression, table, scores, builder.other_category)
+            continue
+        try:
+            inputs[name] = finite_numbers(expression, table)
+        except DtrkitError:
+            if name == "column" and expression.op in ("column", "ifelse"):
+                refuse_text(expression, table)
+            raise
+        refuse_wrong_codes(expression, "whole", table, plan.derived)
+    return inputs
 
 
 def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
@@ -36,12 +60,10 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
     with plan.source.at("outcome"):
         if not len(present):
             raise DataError("The outcome is missing in every row. Check its columns.")
-        for expression in plan.outcome.values():
-            refuse_wrong_codes(expression, "whole", present, plan.derived)
-        inputs = {name: finite_numbers(each, present) for name, each in plan.outcome.items()}
+        inputs = builder_inputs(plan, present)
         try:
             with calling(builder):
-                built = [builder.build(inputs)]
+                built, times = [builder.build(inputs)], builder.times(inputs)
                 if isinstance(builder, LinearBlend):
                     built += [builder.blend(inputs, 0.0), builder.blend(inputs, 1.0)]
         except InvalidRows as invalid:
@@ -61,10 +83,40 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
             raise fault(builder, "is declared a linear blend, but is not linear in its preference")
     if builder.is_survival_time and plan.decisions[0].duration is None:
         checked(builder, "survival times", stacked[0, outcome.seen], (None,), "positive")
+    exposure = None
+    if outcome.exposure is not None:
+        exposure = np.zeros(len(table))
+        stacked, exposure[~unseen] = stacked / outcome.exposure, outcome.exposure
     values, seen = np.zeros((len(stacked), len(table))), np.zeros(len(table), bool)
     values[:, ~unseen], seen[~unseen] = stacked, outcome.seen
+    _check_limits(plan, table, values)
+    if times is not None:
+        time, status = (checked(builder, "times", each, (len(present),)) for each in times)
+        times = None if unseen.any() else (time, status.astype(np.intp))
     blend = values[1:] if ends else None
-    return Outcomes(values[0], blend, seen, outcome.follow_up, outcome.values, inputs)
+    return Outcomes(
+        values[0],
+        blend,
+        seen,
+        outcome.follow_up,
+        outcome.values,
+        inputs,
+        outcome.horizon,
+        exposure,
+        times,
+    )
+
+
+def _check_limits(plan: Plan, table: Table, values: Floats) -> None:
+    low, high = SCALES[plan.spec.effect].limits
+    if (outside := ((values < low) | (values > high)).any(axis=0)).any():
+        needed, other = ("0 or more", "difference") if high > 1 else ("0 to 1", "ratio")
+        message = (
+            f"`effect: {plan.spec.effect}` needs an outcome of {needed}, and it is outside that in "
+            f"{counted(int(outside.sum()), 'row')}, such as {table.place(int(outside.argmax()))}. "
+            f"Correct them, or use `effect: {other}`."
+        )
+        raise DataError(plan.source.say(("effect",), message))
 
 
 def finite_numbers(expression: Expression, table: Table) -> Floats:
@@ -86,7 +138,12 @@ def checked_outcome(builder: OutcomeBuilder, built: object, rows: int) -> Outcom
     if not isinstance(built, Outcome):
         return Outcome(checked(builder, "an outcome", built, (rows,)), np.ones(rows, bool))
     seen = checked(builder, "`seen`", built.seen, (rows,)) != 0
-    follow_up = built.follow_up
+    follow_up, exposure = built.follow_up, built.exposure
     if follow_up is not None:
         follow_up = checked(builder, "follow-up times", follow_up, (rows,), "non-negative")
-    return Outcome(checked(builder, "an outcome", built.values, (rows,)), seen, follow_up)
+    if exposure is not None:
+        exposure = checked(builder, "exposures", exposure, (rows,), "positive")
+    if builder.is_time_to_event != (follow_up is not None and built.horizon is not None):
+        raise fault(builder, "must give a `horizon` and `follow_up` just if it `is_time_to_event`")
+    values = checked(builder, "an outcome", built.values, (rows,))
+    return Outcome(values, seen, follow_up, built.horizon, exposure)

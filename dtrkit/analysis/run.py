@@ -13,6 +13,8 @@ import numpy as np
 from dtrkit.analysis.compatibility import check_compatibility
 from dtrkit.analysis.design import Design, make_design
 from dtrkit.analysis.expression_cautions import expression_cautions
+from dtrkit.analysis.horizon import before_horizon
+from dtrkit.analysis.one_time_each import counted_twice
 from dtrkit.analysis.plan import Plan, make_plan
 from dtrkit.analysis.records import Records, read_records, subset_and_derive
 from dtrkit.analysis.roles import check_roles
@@ -66,13 +68,22 @@ class Analysis:
     @property
     def preference(self) -> tuple[str, Preference] | None:
         builder = self.plan.toolkit.outcome
-        return builder.preference() if isinstance(builder, LinearBlend) else None
+        if not isinstance(builder, LinearBlend):
+            return None
+        name, preference = builder.preference()
+        return None if getattr(builder, name, preference) is None else (name, preference)
+
+    @property
+    def shown_preference(self) -> tuple[str, Preference] | None:
+        """The preference, unless what it weighs is always 0."""
+        ends = self.rows.outcomes.ends
+        return self.preference if ends is not None and (ends[0] != ends[1]).any() else None
 
     @cached_property
     def is_linear(self) -> bool:
         """Whether θ is linear in a blended outcome, so that one fit serves every preference."""
         plain = len(self.designs) == 1 and not self.plan.toolkit.correlation.is_estimated()
-        return plain and self.preference is not None
+        return plain and self.scale.is_linear and self.preference is not None
 
     @property
     def sign(self) -> Literal[1, -1]:
@@ -104,7 +115,7 @@ class Analysis:
     def problem(self, swept: bool = False) -> Problem:
         outcomes, arrays = self.rows.outcomes, tuple(design.arrays for design in self.designs)
         outcome = np.asarray(outcomes.ends) if swept else outcomes.values[None]
-        return Problem(arrays, outcome, self.n_clusters, self.sign)
+        return Problem(arrays, outcome, self.n_clusters, self.sign, outcomes.exposure)
 
     @cached_property
     def notices(self) -> list[Notice]:
@@ -147,11 +158,12 @@ def tabulate_draft(
 
 def analyse(plan: Plan, records: Records) -> Analysis:
     with records.table.explaining():
-        rows = choose_rows(plan, records)
+        rows = before_horizon(plan, choose_rows(plan, records))
+        rows = replace(rows, notices=(*rows.notices, *counted_twice(plan, records, rows)))
         designs = tuple(make_design(plan, rows, index) for index in range(len(plan.decisions)))
     outcomes = rows.outcomes
     varied = outcomes.values[outcomes.seen] if outcomes.ends is None else outcomes.ends
-    if plan.decisions[0].duration is None and not np.ptp(varied, axis=-1).any():
+    if designs[0].arrays.duration is None and not np.ptp(varied, axis=-1).any():
         raise DataError(
             "The outcome is the same in every row, so no treatment is better. Check it."
         )

@@ -6,7 +6,6 @@ from typing import Any
 from pydantic import ValidationError
 
 from dtrkit.engine.methods import METHODS, Method
-from dtrkit.engine.scales import LogTime, Scale
 from dtrkit.engine.treatments import KINDS
 from dtrkit.plugin.base import Plugin
 from dtrkit.plugin.correlation import Correlation
@@ -34,10 +33,6 @@ class Toolkit:
     weight_schemes: tuple[WeightScheme | None, ...]
     censoring_model: PropensityModel | None
     used: tuple[tuple[Entry, Plugin], ...]
-
-    @property
-    def scale(self) -> Scale:
-        return LogTime() if self.outcome.is_survival_time else Scale()
 
 
 def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolkit:

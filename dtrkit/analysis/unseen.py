@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dtrkit.analysis.horizon import supported_horizon, to_horizon
 from dtrkit.analysis.models import Model
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.records import condition
 from dtrkit.analysis.rows import Rows
-from dtrkit.arrays import Bools, read_only
+from dtrkit.arrays import Bools, Floats, Ints, read_only
 from dtrkit.engine.unseen import Dropout, EventsSeen, KaplanMeierWeights, SeenOutcomes, Step, Unseen
 from dtrkit.errors import DataError, SpecError
 from dtrkit.formulas.derived import ancestry
@@ -20,14 +21,22 @@ def handle_unseen(
     plan: Plan, rows: Rows, index: int, model: Model | None, given: Assignment
 ) -> Unseen:
     """`model` is the censoring formula's."""
-    chosen, outcomes = rows.eligible[index], rows.outcomes
+    chosen, outcomes, key = (
+        rows.eligible[index],
+        rows.outcomes,
+        (*plan.decisions[index].key, "models"),
+    )
     seen = outcomes.seen[chosen]
     if outcomes.follow_up is not None:
-        _check_kaplan_meier(plan)
-        arm = (np.arange(len(given.arms)) @ given.indicators).astype(np.intp)  # 0 for any dose
-        weights = KaplanMeierWeights(seen, time=outcomes.follow_up[chosen], group=arm)
-        _check_horizon(weights, seen, given.arms)
-        return Unseen() if seen.all() else weights
+        time, arm = outcomes.follow_up[chosen], arm_of(given)
+        if outcomes.horizon is None:
+            with plan.source.at(*key):
+                _check_kaplan_meier(plan)
+        with plan.source.at("outcome", "horizon"):
+            _check_horizon(time, arm, seen, given.arms, outcomes.horizon)
+        if outcomes.horizon is not None:
+            return to_horizon(plan, rows, index, model, arm)
+        return Unseen() if seen.all() else KaplanMeierWeights(seen, time=time, group=arm)
     if seen.all():
         return Unseen()
     is_survival = plan.toolkit.outcome.is_survival_time
@@ -41,10 +50,12 @@ def handle_unseen(
             data = SeenOutcomes(design, stays.astype(np.intp), labels)
             steps.append(Step(plan.toolkit.censoring_model, data, present))
     if left.any() and model is None:
-        raise SpecError(
+        message = (
             f"{counted(int(left.sum()), 'row')} of this decision have a censored or missing "
             "outcome. Add `censoring`, listing what that depends on (1 for nothing)."
         )
+        cure = " For a censored time, the outcome `restricted_mean` is sounder." * is_survival
+        raise SpecError(plan.source.say(key, message + cure))
     if is_survival:
         return EventsSeen(seen, tuple(steps))
     return Dropout(seen, tuple(steps), leaves_later=bool((~seen & ~left).any()))
@@ -82,20 +93,29 @@ def _check_kaplan_meier(plan: Plan) -> None:
     if any("censoring" in each.formulas for each in plan.decisions):
         raise SpecError(f"{weighted} of its own. Remove `censoring`.")
     if len(plan.decisions) > 1:
-        raise SpecError(f"{weighted}, which serve one decision only. Use the outcome `survival`.")
+        raise SpecError(f"{weighted}, which serve one decision only. Use `restricted_mean`.")
     if toolkit.variance.needs_nuisances:
         raise SpecError(
             f"{weighted}, which have no equations to stack. Use the variance `bootstrap`."
         )
 
 
-def _check_horizon(follow_up: KaplanMeierWeights, seen: Bools, arms: tuple[str, ...]) -> None:
-    """If a group's longest follow-up is censored, no row stands in for those who last longer."""
-    for group in np.unique(follow_up.group):
-        own = follow_up.group == group
-        if (longest := follow_up.time[own].max()) > follow_up.time[own & seen].max(initial=-1):
-            where = "".join(f" of arm {arm!r}" for arm in arms[group : group + 1])
+def _check_horizon(
+    time: Floats, arm: Ints, seen: Bools, arms: tuple[str, ...], horizon: float | None
+) -> None:
+    """If an arm's follow-up stops short, no row stands in for the censored who last longer."""
+    for group in np.unique(arm):
+        own, ended = time[arm == group], seen[arm == group]
+        longest = own.max()
+        if not ended.all() and (longest < (horizon or 0) or longest > own[ended].max(initial=-1)):
+            where = "".join(f" of arm {each!r}" for each in arms[group : group + 1])
             raise DataError(
                 f"No patient{where} is followed to the horizon: the longest follow-up is "
-                f"{longest:g}, and is censored. Lower `outcome.horizon` to that or less."
+                f"{longest:g}. Lower `outcome.horizon`: the data supports "
+                f"{supported_horizon(time, arm):g}."
             )
+
+
+def arm_of(given: Assignment) -> Ints:
+    """Each row's arm; 0 for any dose."""
+    return np.asarray(np.arange(len(given.arms)) @ given.indicators, np.intp)

@@ -17,6 +17,13 @@ def tidy(fitted: Fitted, estimate: Estimate | None = None) -> pd.DataFrame:
     return pd.DataFrame(named | _numbers(fitted, estimate or fitted.estimate, np.eye(len(labels))))
 
 
+def shown(fitted: Fitted) -> pd.DataFrame:
+    """`tidy` as it is read, with differences in a probability as percentage points."""
+    table = tidy(fitted)
+    table[["estimate", "se", "ci_low", "ci_high"]] *= fitted.analysis.scale.points
+    return table
+
+
 def contrast(fitted: Fitted, index: int, arm: object, versus: object) -> pd.DataFrame:
     design, labels = fitted.analysis.designs[index], fitted.analysis.labels
     first, second = (design.arms[arm_index(each, design.kind)] for each in (arm, versus))

@@ -58,6 +58,7 @@ class Diagnostics:
     def weights(self) -> pd.DataFrame:
         """By arm: rows, the effective sample size, the weights' spread, and rows given none."""
         weighting, scheme = self._influence.stage.weighting, self._design.arrays.weight_scheme
+        seen = self._analysis.rows.outcomes.seen[self._design.arrays.rows]
         ceiling = (scheme and scheme.ceiling()) or np.inf
         records = []
         for index, arm in enumerate(self._arms):
@@ -71,7 +72,7 @@ class Diagnostics:
                     "capped": int((balancing >= ceiling).sum()),
                     "trimmed": int((balancing == 0).sum()),
                 }
-                | {"censored": int((~self._design.arrays.has_outcome[own]).sum())}
+                | {"censored": int((~seen[own]).sum())}
             )
         return pd.DataFrame(records)
 
@@ -82,7 +83,7 @@ class Diagnostics:
             "arm": pd.Categorical.from_codes(self._group, pd.Index(self._arms))
         }
         columns |= design.kind.propensity_columns(stage.weighting.propensity)
-        fitted = stage.solution.theta[0, 0] @ design.arrays.design
+        fitted = design.arrays.scale.mean(stage.solution.theta[0, 0] @ design.arrays.design)
         outcome = np.where(self._design.arrays.has_outcome, stage.outcome[0, 0], np.nan)
         columns |= {"weight": stage.weighting.weights[0], "outcome": outcome, "fitted": fitted}
         columns |= {"residual": outcome - fitted}
@@ -137,7 +138,7 @@ class Diagnostics:
         }
         hidden = {
             design.plan.treatment.column,
-            self._smallest_level and self._analysis.plan.id,
+            *(self._analysis.plan.id_columns[-1:] if self._smallest_level else ()),
         }
         for name in [each for each in design.plan.covariates if each not in hidden]:
             try:

@@ -107,7 +107,8 @@ def policy_values(
     table = _table(names, middle, scored, df, level)
     observed = observed_outcomes(fit.problem, fit.stages[index:])[design.arrays.rows]
     table = _within(
-        table.assign(supported=[not each for each in doubts]), observed[design.arrays.has_outcome]
+        table.assign(supported=[not each for each in doubts]),
+        observed[analysis.rows.outcomes.seen[design.arrays.rows]],
     )
     notices = [Notice("folds_failed", message)] if failed else []
     return Value(
@@ -142,7 +143,7 @@ def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) 
 def _cross_fit(fit: Fit, index: int, fixed: list[Ints], fold_of: Ints) -> _Split:
     """Score each fold's rows by the rule and the models that the other folds give."""
     problem, clusters = fit.problem, fit.problem.decisions[index].clusters
-    scores, failed = np.full((len(fixed) + 2, len(clusters.patient)), np.nan), []
+    scores, failed = np.full((2, len(fixed) + 2, len(clusters.patient)), np.nan), []
     for fold in range(fold_of.max() + 1):
         stages = fit_regime(problem, (fold_of != fold)[None].astype(np.float64), fit.stages)[index:]
         if failure := first_failures(stages)[0]:
@@ -150,13 +151,16 @@ def _cross_fit(fit: Fit, index: int, fixed: list[Ints], fold_of: Ints) -> _Split
             continue
         held_out = fold_of[clusters.patient] == fold
         policies = [rule_choices(stages[0], problem.sign), *fixed]
-        scores[:, held_out] = policy_scores(problem, stages, policies)[:, held_out]
-    scored = ~np.isnan(scores[0])
+        scores[..., held_out] = policy_scores(problem, stages, policies)[..., held_out]
+    scored = ~np.isnan(scores[0, 0])
     clusters, unscored = clusters.take(scored), int((~scored).sum())
     if len(clusters) < 2:
-        return _Split(np.full(len(scores), np.nan), scores, failed, unscored)
-    means = scores[:, scored].mean(axis=1)
-    root = narrow(clusters.sum(scores[:, scored] - means[:, None])) / scored.sum()
+        return _Split(np.full(len(fixed) + 2, np.nan), scores[0], failed, unscored)
+    totals, exposures = scores[..., scored]
+    means = totals.sum(axis=1) / exposures.sum(axis=1)
+    root = narrow(
+        clusters.sum(totals - means[:, None] * exposures) / exposures.sum(axis=1)[:, None]
+    )
     return _Split(means, root * np.sqrt(len(clusters) / (len(clusters) - 1)), failed, unscored)
 
 
@@ -272,6 +276,8 @@ def _describe(analysis: Analysis, design: Design, folds: int, splits: int) -> st
             " It is a per-visit value: the average over the visits observed, were the policy "
             "followed at that one visit. It is not the value of following it throughout."
         )
+    if analysis.rows.outcomes.exposure is not None:
+        text += " It is a rate: all the events over all the exposure."
     if design.number < len(analysis.designs):
         text += " At later decisions, every policy but observed care follows the estimated rule."
     if design.number > 1:

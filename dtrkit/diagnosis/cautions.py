@@ -1,16 +1,16 @@
 """Warnings about a design and its fit."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.plan import Plan
-from dtrkit.analysis.rows import Rows
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats
+from dtrkit.diagnosis.events import event_cautions
 from dtrkit.diagnosis.support import arms_never_given
+from dtrkit.diagnosis.times import time_cautions
 from dtrkit.engine.regime import Stage
 from dtrkit.errors import Notice
 from dtrkit.formulas.derived import ancestry
@@ -21,7 +21,6 @@ from dtrkit.wording import counted, listed
 ROWS_PER_COEFFICIENT = 5
 FEW_PATIENTS = 30
 LOW_EFFECTIVE_SHARE = 0.25
-LATE_SHARE = 0.25
 HEAVY_WEIGHT = 20  # times the mean of its arm
 
 
@@ -29,20 +28,19 @@ def cautions(analysis: Analysis, stages: list[Stage]) -> Iterator[Notice]:
     """What the data, the designs and their fits give cause for."""
     yield from analysis.notices
     for design, stage in zip(analysis.designs, stages, strict=True):
-        found = [*_of_design(analysis.plan, analysis.rows, design), *_of_fit(design, stage)]
+        found = [*time_cautions(analysis, design), *event_cautions(analysis, design, stage)]
+        found += [*_of_design(analysis.plan, design), *_of_fit(design, stage)]
         yield from analysis.about(design, found)
 
 
-def _of_design(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
+def _of_design(plan: Plan, design: Design) -> Iterator[Notice]:
     yield from _sparse_arms(design)
     yield from arms_never_given(design)
-    yield from _flag_as_event(plan)
     yield from _id_as_covariate(plan, design)
     yield from _blip_outside_treatment_free(design)
     yield from _feedback(design)
     yield from _unused_keys(plan, design)
     yield from design.kind.notices(design.arrays.assignment)
-    yield from _late_censoring(plan, rows, design)
     yield from _arms_as_numbers(plan, design)
     if (patients := len(design.arrays.seen_clusters)) < FEW_PATIENTS:
         yield Notice(
@@ -151,41 +149,14 @@ def _arms_as_numbers(plan: Plan, design: Design) -> Iterator[Notice]:
                 )
 
 
-def _flag_as_event(plan: Plan) -> Iterator[Notice]:
-    event = plan.outcome.get("event")
-    if event is not None and event.op == "column" and re.search("cnsr|cens", event.value, re.I):
-        yield Notice(
-            "censoring_flag_as_event",
-            f"`event` is {event.text}, whose name suggests that 1 means censored, as ADaM's CNSR "
-            f"does. If so the estimates are for the time to censoring: write `event: {event.text} "
-            f"== 0`. If 1 is the event, write `event: {event.text} == 1`.",
-        )
-
-
 def _id_as_covariate(plan: Plan, design: Design) -> Iterator[Notice]:
-    if (id := plan.id) in ancestry(design.plan.formulas["blip"].columns, plan.derived):
+    used = ancestry(design.plan.formulas["blip"].columns, plan.derived)
+    if plan.id_columns and used.issuperset(plan.id_columns):
         yield Notice(
             "id_in_blip",
-            f"The blip uses the patient's id, {id!r}, so the coefficients and rule.json may name "
-            "patients. Share them as you would the data, or take it out of the blip.",
-        )
-
-
-def _late_censoring(plan: Plan, rows: Rows, design: Design) -> Iterator[Notice]:
-    """Were being censored unrelated to the time, at most a tenth would be censored so late."""
-    seen, times = design.arrays.seen, design.arrays.duration
-    is_last = design.number == len(plan.decisions)
-    if seen is None or not is_last or not plan.toolkit.outcome.is_survival_time:
-        return
-    times = rows.outcomes.as_built[design.arrays.rows] if times is None else times
-    late = times[~seen] > np.quantile(times[seen], 0.9)
-    if late.mean() > LATE_SHARE and late.sum() >= ROWS_PER_COEFFICIENT:
-        yield Notice(
-            "late_censoring",
-            f"{late.mean():.0%} of the censored rows outlast nine in ten of the events, so long "
-            "times are the ones not seen. The censoring weights cannot make up for that, and the "
-            "blip describes only the events that were seen. Analyse the time up to a horizon "
-            "instead, with the outcome `q_twist`.",
+            f"The blip uses the patient's id, {listed(plan.id_columns)}, so the coefficients and "
+            "rule.json may name patients. Share them as you would the data, or take it out of the "
+            "blip.",
         )
 
 

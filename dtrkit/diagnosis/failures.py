@@ -9,6 +9,7 @@ from dtrkit.analysis.design import Design
 from dtrkit.analysis.models import Model
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Bools, Floats
+from dtrkit.diagnosis.events import flat_cells
 from dtrkit.diagnosis.support import empty_cells
 from dtrkit.engine import assignment, weighting
 from dtrkit.engine.basis import Aliased, orthogonalize
@@ -24,11 +25,26 @@ MOST_COLUMNS_TO_SEARCH = 150
 
 def explained(analysis: Analysis, failed: Unidentified) -> FitError:
     design = analysis.designs[failed.decision]
-    key, message = _explain(design, failed.failure)
+    key, message = _no_ratio(analysis, design, failed.failure) or _explain(design, failed.failure)
     # One misspelt label is an arm or a category of one row, and a likely cause.
     slips = (each for each in analysis.notices if each.code == "similar_labels")
     message += "".join(f" Note: {slip.message}" for slip in slips)
     return FitError(analysis.plan.source.say((*design.plan.key, *key), message))
+
+
+def _no_ratio(
+    analysis: Analysis, design: Design, failure: Failure
+) -> tuple[tuple[str, ...], str] | None:
+    if analysis.scale.is_linear or failure not in (Failure.NO_EVENTS, Failure.SINGULAR_DESIGN):
+        return None
+    if _unidentified(design, design.arrays.has_outcome) is not None:
+        return None
+    cells = listed((each.words for each in flat_cells(analysis, design)), 6)
+    cause = cells or "the events are too few, or lie to one side of some term, within an arm"
+    return ("models", "blip"), (
+        f"The {analysis.scale.effect.lower()} has no finite estimate: {cause}. Merge categories or "
+        "arms, use fewer terms, or use `effect: difference`."
+    )
 
 
 def _explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
@@ -45,6 +61,8 @@ def _explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
         return ("correlation",), (
             "The working correlation did not converge. Fix it (`rho`), or use `independence`."
         )
+    if failure is Failure.CENSORING_MODEL and not design.arrays.unseen.steps:
+        return ("models", "censoring"), "The Cox model did not converge. Use fewer terms, or none."
     if failure is Failure.CENSORING_MODEL:
         step = next(
             each

@@ -12,6 +12,7 @@ import numpy as np
 from dtrkit.arrays import CrossProduct, Floats, Ints, read_only
 from dtrkit.engine.failures import Failure
 from dtrkit.engine.problem import Decision
+from dtrkit.engine.scales import Terms
 from dtrkit.plugin.guard import calling, checked
 
 SINGULAR = 1e-12  # the least ratio of the bread's singular values
@@ -27,6 +28,9 @@ class Solution:
     bread: Floats
     """(batch, θ, θ): B = Σ L_i' Z_i, which is symmetric only for dWOLS under independence."""
     failures: Ints
+    pilot_coefficients: Floats | None = None
+    terms: Terms | None = None
+    """Of the first replicate, where the equations are not linear."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +68,20 @@ class System:
             for columns in self.decision.method.instruments(self.decision)
         ]
 
-    def solve(self, loadings: list[Floats], outcome: Floats) -> Solution:
-        """`outcome` is (batch or 1, components, rows); `loadings` include the counts."""
-        outcome = self.decorrelate(outcome)
-        pairs = list(zip(self._products, loadings, strict=True))
-        bread = np.concatenate([product(loading) for product, loading in pairs], axis=1)
+    def solve(
+        self, loadings: list[Floats], outcome: Floats, slope: Floats | None = None
+    ) -> Solution:
+        """`outcome` is (batch or 1, components, rows); `loadings` include the counts.
+
+        `slope` multiplies the rows of Z. Under a correlation it is for one replicate.
+        """
+        outcome, products = self.decorrelate(outcome), self._products
+        if slope is not None and self.design is not self.decision.design:
+            design = self.decorrelate(self.decision.design * slope)
+            products, slope = [CrossProduct(each.left, design) for each in products], None
+        pairs = list(zip(products, loadings, strict=True))
+        parts = [product(each if slope is None else each * slope) for product, each in pairs]
+        bread = np.nan_to_num(np.concatenate(parts, axis=1), nan=0, posinf=0, neginf=0)
         target = np.concatenate(
             [_project(loading[:, None] * outcome, product.left) for product, loading in pairs],
             axis=-1,
@@ -99,12 +112,11 @@ def solve(
     loadings: list[Floats],
     outcome: Floats,
     counts: Floats,
-    start: System | None,
+    full: tuple[Solution, System] | None,
 ) -> tuple[Solution, System]:
-    """θ for each replicate, and the first one's system. `start` is the full data's, in a refit."""
+    """θ for each replicate, and the first one's system. `full` is the full data's, in a refit."""
     loadings = [loading * counts for loading in loadings]
-    if start is None:
-        start = _first_system(decision, loadings, outcome, counts[0])
+    start = full[1] if full else _first_system(decision, loadings, outcome, counts[0])
     if not decision.correlation.is_estimated():
         return start.solve(loadings, outcome), start
     outcomes = np.broadcast_to(outcome, (len(counts), *outcome.shape[1:]))
@@ -126,12 +138,12 @@ def _first_system(
 ) -> System:
     left = outcome[0, 0]
     if decision.correlation.is_estimated():
-        theta = _Independent(decision, np.empty(0)).solve(loadings, outcome).theta
+        theta = Independent(decision, np.empty(0)).solve(loadings, outcome).theta
         left = residuals(decision, theta[0], outcome[0])[0]
-    return System(decision, _estimate_correlation(decision, left, counts))
+    return System(decision, estimate_correlation(decision, left, counts))
 
 
-class _Independent(System):
+class Independent(System):
     def decorrelate(self, values: Floats) -> Floats:
         return values
 
@@ -146,7 +158,7 @@ def _iterate(
         # After an exact fit every R gives the same θ, and there is nothing to estimate R from.
         if solution.failures[0] or not left.any():
             return solution, system
-        change = _estimate_correlation(decision, left, counts) - system.correlation
+        change = estimate_correlation(decision, left, counts) - system.correlation
         if np.abs(change).max(initial=0) < SETTLED:
             return solution, system
         system = System(decision, system.correlation + change / (1 + (iteration >= DAMP_AFTER)))
@@ -155,7 +167,7 @@ def _iterate(
     ), system
 
 
-def _estimate_correlation(decision: Decision, left: Floats, counts: Floats) -> Floats:
+def estimate_correlation(decision: Decision, left: Floats, counts: Floats) -> Floats:
     plugin = decision.correlation
     if decision.seen is not None:
         left, counts = left[decision.seen], counts[decision.seen]

@@ -65,6 +65,8 @@ class Estimate:
     draws: Floats | None = None
     unreliable: Floats | None = None
     """(coefficients, k): directions that rest on one patient, along which there is no interval."""
+    untestable: Floats | None = None
+    """The same for directions whose interval was widened, along which there is no test."""
 
     def blend(self, other: "Estimate", share: float) -> "Estimate":
         """The estimate for (1 - share) times this outcome and share times the other.
@@ -94,6 +96,7 @@ class Estimate:
             root=weave(self.root, other.root),
             draws=weave(self.draws, other.draws, axis=1),
             unreliable=weave(self.unreliable, other.unreliable),
+            untestable=weave(self.untestable, other.untestable),
         )
 
     def take(self, span: slice) -> "Estimate":
@@ -103,6 +106,7 @@ class Estimate:
             root=None if self.root is None else self.root[span],
             draws=None if self.draws is None else self.draws[:, span],
             unreliable=None if self.unreliable is None else self.unreliable[span],
+            untestable=None if self.untestable is None else self.untestable[span],
         )
 
     def covariance(self) -> Floats:
@@ -113,7 +117,9 @@ class Estimate:
         """The root of the contrasts' covariance; NaN for one that has no reliable interval."""
         if self.root is None:
             return np.full((len(contrasts), 1), np.nan)
-        return np.where(self._is_unreliable(contrasts)[:, None], np.nan, contrasts @ self.root)
+        return np.where(
+            _rests_on(contrasts, self.unreliable)[:, None], np.nan, contrasts @ self.root
+        )
 
     def infer(self, contrasts: Floats, level: float) -> Inference:
         """For each row of `contrasts`, which is (k, coefficients)."""
@@ -135,6 +141,7 @@ class Estimate:
     def p_values(self, contrasts: Floats) -> Floats:
         """Two-sided, and in step with the intervals: read from the draws where those are."""
         estimate, se = contrasts @ self.value, np.linalg.norm(self.root_of(contrasts), axis=1)
+        se[_rests_on(contrasts, self.untestable)] = np.nan
         if self.draws is None or self.interval == "normal":
             z = -np.abs(estimate) / np.where(se > 0, se, np.nan)
             return np.asarray(
@@ -153,7 +160,7 @@ class Estimate:
     def wald(self, contrasts: Floats) -> WaldTest:
         root, size = self.root_of(contrasts), len(contrasts)
         se = np.linalg.norm(root, axis=1)
-        if not (size and (se > 0).all()):
+        if not (size and (se > 0).all()) or _rests_on(contrasts, self.untestable).any():
             return WaldTest(np.nan, size, self.df, np.nan)
         turned, spreads, _ = np.linalg.svd(root / se[:, None], full_matrices=False)
         if len(spreads) < size or spreads[-1] < 1e-11 or size > (self.df or np.inf):
@@ -180,11 +187,12 @@ class Estimate:
         p = special.fdtrc(own or size, left, ratio)
         return WaldTest(float(ratio), size, float(left), float(p), own)
 
-    def _is_unreliable(self, contrasts: Floats) -> Bools:
-        if self.unreliable is None:
-            return np.zeros(len(contrasts), bool)
-        scale = np.abs(contrasts) @ np.abs(self.unreliable)
-        return np.asarray((np.abs(contrasts @ self.unreliable) > 1e-6 * scale).any(axis=1))
+
+def _rests_on(contrasts: Floats, directions: Floats | None) -> Bools:
+    if directions is None:
+        return np.zeros(len(contrasts), bool)
+    scale = np.abs(contrasts) @ np.abs(directions)
+    return np.asarray((np.abs(contrasts @ directions) > 1e-6 * scale).any(axis=1))
 
 
 def quantiles(samples: Floats, tail: float) -> Floats:

@@ -13,6 +13,7 @@ class Failure(IntEnum):
     CENSORING_MODEL = 4
     SINGULAR_DESIGN = 5
     UNSETTLED_CORRELATION = 6
+    NO_EVENTS = 7
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")

@@ -21,17 +21,28 @@ class Influence:
 
     stage: Stage
 
-    @property
+    @cached_property
     def design(self) -> Floats:
-        """(θ, rows): R⁻¹ Z."""
-        return self.stage.system.design
+        """(θ, rows): R⁻¹ Z, or R⁻¹ times how the residuals fall with θ."""
+        system, terms = self.stage.system, self.stage.solution.terms
+        return (
+            system.design
+            if terms is None
+            else system.decorrelate(system.decision.design * terms.slope)
+        )
 
     @cached_property
     def residuals(self) -> Floats:
         """(components, rows): R⁻¹ (y - Zθ)."""
         stage = self.stage
+        if (terms := stage.solution.terms) is not None:
+            return stage.system.decorrelate(terms.residual * stage.decision.has_outcome)
         left = residuals(stage.decision, stage.solution.theta[0], stage.outcome[0])
         return stage.system.decorrelate(left)
+
+    @property
+    def factor(self) -> Floats | int:
+        return 1 if (terms := self.stage.solution.terms) is None else terms.factor[0]
 
     @cached_property
     def scores(self) -> Floats:
@@ -76,7 +87,7 @@ class Influence:
         """The columns of W Z, in blocks, each with what multiplies its rows."""
         decision, loadings = self.stage.decision, self.stage.weighting.loadings
         pairs = zip(decision.method.instruments(decision), loadings, strict=True)
-        return [(columns, loading[0]) for columns, loading in pairs]
+        return [(columns, loading[0] * self.factor) for columns, loading in pairs]
 
     @cached_property
     def _inverse_bread(self) -> Floats:

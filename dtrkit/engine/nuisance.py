@@ -34,7 +34,7 @@ def nuisances(influence: Influence) -> list[Nuisance]:
         )
     ]
     # With one decision, there is one step at most.
-    for step, own in zip(decision.unseen.steps, censoring, strict=True):
+    for step, own in zip(decision.unseen.steps, censoring, strict=False):
         models.append(
             _nuisance(
                 influence, step.model, step.data, own[0], lambda at: loaded(treatment, [at[None]])
@@ -62,7 +62,10 @@ def _nuisance(
         information[:, index] = change.sum(axis=0) / (2 * step)
         slopes = _smooth_slope(loaded(up) - here, here - loaded(down)) / step
         pairs = zip(influence.instruments, slopes, strict=True)
-        moved = [(slope * influence.residuals) @ columns.T for (columns, _), slope in pairs]
+        moved = [
+            (slope * influence.factor * influence.residuals) @ columns.T
+            for (columns, _), slope in pairs
+        ]
         sensitivity[:, index] = np.concatenate(moved, axis=1).ravel()
     return Nuisance(decision.clusters.sum(scores.T).T, information, sensitivity)
 

@@ -38,6 +38,8 @@ class Decision:
     correlation: Correlation
     duration: Floats | None = None
     """The part of a survival time that is spent before the next decision."""
+    time_at_risk: Floats | None = None
+    """The exposure, for a rate."""
 
     @property
     def seen(self) -> Bools | None:
@@ -103,3 +105,4 @@ class Problem:
     patients: int
     sign: Literal[1, -1] = 1
     """1 to maximize, -1 to minimize."""
+    exposure: Floats | None = None

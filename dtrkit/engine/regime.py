@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtrkit.arrays import Floats, Ints
-from dtrkit.engine import assignment, equations, weighting
+from dtrkit.engine import assignment, equations, nonlinear, weighting
 from dtrkit.engine.failures import Failure, Unidentified
 from dtrkit.engine.problem import Decision, Problem
 
@@ -49,8 +49,9 @@ def fit_decision(
     weighted = weighting.weigh(decision, treatment, censoring, counts, later)
 
     # The treatment-free and blip coefficients, from the weighted estimating equations.
-    system = full.system if full else None
-    solution, system = equations.solve(decision, weighted.loadings, outcome, counts, system)
+    outcome, earlier = weighted.complete(outcome), (full.solution, full.system) if full else None
+    solve = equations.solve if decision.scale.is_linear else nonlinear.solve
+    solution, system = solve(decision, weighted.loadings, outcome, counts, earlier)
     failures.add(solution.failures)
     return Stage(decision, outcome, weighted, system, solution, failures.first)
 
@@ -102,9 +103,9 @@ def _under_best_choice(stage: Stage, sign: int) -> Floats:
     decision = stage.decision
     theta = np.where(stage.failures[:, None, None], 0, stage.solution.theta)
     best = decision.baseline(theta) + decision.treatment.best_gain(decision.gains(theta), sign)
-    return (
-        best if decision.method.passes_back_fit else best + stage.outcome - theta @ decision.design
-    )
+    if decision.method.passes_back_fit:
+        return decision.scale.mean(best)
+    return decision.scale.moved(stage.outcome, best - theta @ decision.design)
 
 
 class _Failures:

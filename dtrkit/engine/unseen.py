@@ -10,6 +10,7 @@ from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.engine import assignment
 from dtrkit.engine.failures import Failure
 from dtrkit.plugin.treatment import Assignment, PropensityModel
+from dtrkit.wording import counted
 
 
 class SeenOutcomes(Assignment):
@@ -61,6 +62,25 @@ class Unseen:
         chance = self._chance(parameters, counts)
         weights: Floats = np.divide(self.seen, chance, where=chance > 0, out=np.zeros(counts.shape))
         return weights
+
+    def complete(self, outcome: Floats, parameters: list[Floats], counts: Floats) -> Floats:
+        """The outcome that is fitted: (batch or 1, components, rows) in and out."""
+        return outcome
+
+    def count(self) -> int:
+        return 0 if self.seen is None else int((~self.seen).sum())
+
+    def line(self, formula: str | None) -> str:
+        """For the summary. `formula` is the censoring model's."""
+        return f"{counted(self.count(), 'outcome')} not seen; weights by {self.method(formula)}"
+
+    def sentence(self, formula: str | None) -> str:
+        """For the Methods paragraph."""
+        return (
+            f"To allow for {self.count():,} censored or missing outcomes, the others were weighted "
+            "by the inverse of their probability of being seen, estimated by "
+            f"{self.method(formula)}."
+        )
 
     def method(self, formula: str | None) -> str:
         """How the chance of being seen is estimated, in words."""

@@ -15,6 +15,7 @@ class Weighting:
     """The fitted treatment and censoring models, and the weights that follow from them."""
 
     decision: Decision
+    counts: Floats
     treatment_parameters: Floats
     censoring_parameters: list[Floats]
     propensity: Propensity
@@ -29,7 +30,13 @@ class Weighting:
 
     @cached_property
     def loadings(self) -> list[Floats]:
-        return self.decision.method.loadings(self.decision, self.weights, self.propensity)
+        # A rate is an outcome per unit of exposure, and weighs as much as its exposure.
+        exposure = self.decision.time_at_risk
+        weights = self.weights if exposure is None else self.weights * exposure
+        return self.decision.method.loadings(self.decision, weights, self.propensity)
+
+    def complete(self, outcome: Floats) -> Floats:
+        return self.decision.unseen.complete(outcome, self.censoring_parameters, self.counts)
 
     @property
     def chances(self) -> Floats | None:
@@ -50,4 +57,4 @@ def weigh(
     balancing = np.ones(counts.shape) if scheme is None else kind.weights(scheme, data, propensity)
     seen = decision.unseen.weights(censoring, counts)
     seen = seen if seen is None or later is None else seen * later
-    return Weighting(decision, treatment, censoring, propensity, balancing, seen)
+    return Weighting(decision, counts, treatment, censoring, propensity, balancing, seen)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -52,7 +51,13 @@ def make_rule(
     if stages:
         pairs = zip(decisions, analysis.designs, stages, strict=True)
         decisions = tuple(
-            d.model_copy(update=_sides(analysis, one, stage)) for d, one, stage in pairs
+            d.model_copy(
+                update={
+                    "support": _support(analysis, one, stage),
+                    "baseline": _baseline(analysis, one, stage),
+                }
+            )
+            for d, one, stage in pairs
         )
     used = [name for each in decisions for encoder in each.encoders for name in encoder.inputs]
     used += [name for each in plan.decisions if each.eligible for name in each.eligible.columns]
@@ -61,6 +66,8 @@ def make_rule(
         outcome=builder.label(),
         goal=plan.spec.goal,
         level=plan.spec.level,
+        effect=plan.spec.effect,
+        measure=analysis.scale.measure,
         reading=_reading(analysis, ancestry(used, plan.derived)),
         derive=tuple((name, plan.derived[name].text) for name in needed_by(used, plan.derived)),
         id=plan.id_columns,
@@ -104,16 +111,23 @@ def _narrowed(estimates: list[Estimate]) -> list[Estimate]:
     return [replace(each, root=root) for each, root in zip(estimates, roots, strict=True)]
 
 
-def _sides(analysis: Analysis, design: Design, stage: Stage) -> dict[str, Any]:
+def _baseline(analysis: Analysis, design: Design, stage: Stage) -> SideModel | None:
+    if analysis.preference or (analysis.scale.measure == "mean" and analysis.scale.is_linear):
+        return None
+    beta = stage.solution.theta[0, :, design.arrays.blocks[0]]
+    return _side_model(analysis, design, "treatment_free", beta) if beta.size else None
+
+
+def _support(analysis: Analysis, design: Design, stage: Stage) -> Support | None:
     chances = stage.weighting.chances
     if chances is None or not (rare := (chances < (limits := rarity_limits(chances))).any(0)).any():
-        return {}
+        return None
     # Whatever the plugin, its log-odds are near enough linear in its columns, or are left out.
     model, odds = design.models["treatment"], np.log(chances / chances[:, :1]).T
     coefficients = odds @ model.basis.columns.T / len(chances)
     is_near = np.abs(coefficients @ model.basis.columns - odds).max() < 0.5
     side = _side_model(analysis, design, "treatment", coefficients) if is_near else None
-    return {"support": Support(limits=tuple(limits * rare), log_odds=side)}
+    return Support(limits=tuple(limits * rare), log_odds=side)
 
 
 def _side_model(
@@ -193,7 +207,7 @@ def _identifies(analysis: Analysis, table: Table, name: str) -> bool:
     derived = analysis.plan.derived
     sources = ancestry([name], derived) - derived.keys()
     return len(sources) == 1 and all(
-        each == analysis.plan.id or table.is_date(each) for each in sources
+        (each,) == analysis.plan.id_columns or table.is_date(each) for each in sources
     )
 
 

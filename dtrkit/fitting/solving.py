@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Bools, Floats
 from dtrkit.diagnosis.cautions import cautions
+from dtrkit.diagnosis.events import FlatCell, flat_cell_notice, flat_cells
 from dtrkit.diagnosis.failures import explained
 from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.failures import Unidentified
@@ -65,12 +66,26 @@ class Solved:
         draws = None if draws is None else np.where(exact, theta, draws)
         transform = block_diag(*(np.kron(self.mixture(preference), each) for each in transforms))
         draws = None if draws is None else draws @ transform.T
-        df, interval, unreliable = (
-            self.variance.df,
-            self.variance.interval,
-            self._unreliable(transforms),
-        )
-        return Estimate(transform @ theta, transform @ root, df, interval, draws, unreliable)
+        # Rounding error must not pass for an effect, or break a tie.
+        value, noise = transform @ theta, np.linalg.norm(transform, axis=1) * np.abs(theta).max()
+        value[np.abs(value) < 1e-13 * noise] = 0
+        lone = [list(each.lone_patients.values()) for each in self.fit.influences]
+        flat = [[c.direction[:, None] * c.spread for c in cells] for cells in self._flat_cells]
+        root, untestable = transform @ root, _directions(transforms, flat)
+        if untestable is not None and self._widens:
+            root = np.hstack([root, untestable])
+        else:
+            lone, untestable = [a + b for a, b in zip(lone, flat, strict=True)], None
+        df, interval = self.variance.df, self.variance.interval
+        return Estimate(value, root, df, interval, draws, _directions(transforms, lone), untestable)
+
+    @cached_property
+    def _flat_cells(self) -> list[list[FlatCell]]:
+        return [flat_cells(self.analysis, design) for design in self.analysis.designs]
+
+    @property
+    def _widens(self) -> bool:
+        return self.analysis.scale.is_linear and self.variance.interval == "normal"
 
     def notices(self) -> Iterator[Notice]:
         analysis = self.analysis
@@ -91,6 +106,8 @@ class Solved:
                     "or merge categories or arms."
                 )
                 yield from analysis.about(design, [Notice("single_patient_coefficient", message)])
+            if cells := self._flat_cells[design.arrays.index]:
+                yield from analysis.about(design, [flat_cell_notice(cells, self._widens)])
             if not influence.residuals.any():
                 message = (
                     "The models fit the outcome exactly, so the intervals have no width. Check "
@@ -113,15 +130,6 @@ class Solved:
                 theta.append(np.where(noise, 0, values))
                 exact.append(np.full(len(values), is_exact))
         return np.concatenate(theta), np.concatenate(exact)
-
-    def _unreliable(self, transforms: list[Floats]) -> Floats | None:
-        blocks = []
-        for transform, influence in zip(transforms, self.fit.influences, strict=True):
-            free = np.hstack([np.empty((transform.shape[1], 0)), *influence.lone_patients.values()])
-            loads = _loads(transform, free)
-            blocks.append(loads[:, loads.any(axis=0)])
-        directions: Floats = block_diag(*blocks)
-        return directions if directions.size else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,10 +178,22 @@ def point_fit(analysis: Analysis, workers: Workers | None = None, swept: bool = 
         raise explained(analysis, failed) from None
 
 
+def _directions(transforms: list[Floats], of_theta: list[list[Floats]]) -> Floats | None:
+    """(coefficients, k), from each decision's blocks of directions of θ."""
+    pairs = zip(transforms, of_theta, strict=True)
+    loads = block_diag(
+        *(_loads(t, np.hstack([np.empty((t.shape[1], 0)), *own])) for t, own in pairs)
+    )
+    return loads[:, loads.any(axis=0)] if loads.any() else None
+
+
 def _loads(transform: Floats, free: Floats) -> Floats:
-    """How each coefficient moves along each free direction, with rounding error set to 0."""
-    moved = transform @ free
-    return np.where(np.abs(moved) > 1e-7 * np.linalg.norm(transform, axis=1)[:, None], moved, 0)
+    """How each coefficient moves along each direction, with rounding error set to 0."""
+    moved, size = (
+        transform @ free,
+        np.outer(np.linalg.norm(transform, axis=1), np.linalg.norm(free, axis=0)),
+    )
+    return np.where(np.abs(moved) > 1e-7 * size, moved, 0)
 
 
 def covariance_root(estimator: VarianceEstimator, variance: object, size: int) -> Floats:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -17,7 +17,7 @@ MAX_PREFERENCES = 1001
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """An outcome that is censored for some rows."""
+    """An outcome that is censored for some rows, or is a rate."""
 
     values: Floats
     """(rows,)."""
@@ -25,6 +25,10 @@ class Outcome:
     """(rows,): false where the outcome is censored."""
     follow_up: Floats | None = None
     """(rows,): the time observed. Given, the seen rows get Kaplan-Meier censoring weights."""
+    horizon: float | None = None
+    """For a builder that `is_time_to_event`: the time by which the outcome is settled."""
+    exposure: Floats | None = None
+    """(rows,): given, `values` are counts, and the outcome is their rate."""
 
 
 class InvalidRows(Exception):
@@ -44,6 +48,14 @@ class OutcomeBuilder(Plugin):
     """True if its form settles the direction, so that `goal: minimize` is refused."""
     inputs_follow_treatment: ClassVar[bool] = False
     """True if no input is a baseline value, so that a model which uses any of them is refused."""
+    is_time_to_event: ClassVar[bool] = False
+    """True for an outcome at a horizon, which dtrkit completes for the rows censored before it."""
+    measure: ClassVar[Literal["mean", "risk", "survival", "rate"]] = "mean"
+    """What its mean is. A `risk` and a `survival` are probabilities, and are shown in percent."""
+    has_ratios: ClassVar[bool] = True
+    """False if a ratio of its means has no meaning."""
+    other_category: ClassVar[float | None] = None
+    """The number for the one label that `categories` may leave out."""
 
     @abstractmethod
     def inputs(self) -> Mapping[str, str]:
@@ -56,6 +68,14 @@ class OutcomeBuilder(Plugin):
     def categories(self) -> Mapping[str, Mapping[str, float]]:
         """For each input that is read as labels, the number that `build` gets for each label."""
         return {}
+
+    def times(self, inputs: Mapping[str, Floats]) -> tuple[Floats, Ints] | None:
+        """Each row's follow-up, and its end: 0 censored, 1 the event, 2 a competing event."""
+        return None
+
+    def gain(self) -> str | None:
+        """What a difference in the outcome is called, such as "Days gained by 5 years"."""
+        return None
 
     def label(self) -> str:
         """The outcome in a few words, for the summary."""

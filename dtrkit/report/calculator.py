@@ -16,6 +16,7 @@ from dtrkit.formulas.expression import parse_expression
 from dtrkit.labels import find_label
 from dtrkit.report.trees import NotReproducible, Translator
 from dtrkit.report.view import View
+from dtrkit.rule.advice import IMPOSSIBLE, ODDS, TIE
 from dtrkit.rule.saved import Input, SavedDecision, SavedEstimate, SavedRule
 
 MOST_CODES = 20
@@ -40,7 +41,14 @@ def calculator(view: View) -> dict[str, Any]:
         "sign": rule.sign,
         "level": rule.level,
         "isRatio": bool(view.scale.ratios),
-        "unit": view.scale.unit,
+        "percent": view.scale.percent,
+        "link": rule.effect,
+        "modelled": decision.baseline is not None,
+        "words": {
+            "tie": TIE,
+            "impossible": IMPOSSIBLE,
+            "always": [ODDS] * bool(view.scale.caveats),
+        },
         **_estimates(view, rule, decision),
     }
     try:
@@ -90,7 +98,16 @@ def _encoding(table: Table, rule: SavedRule, decision: SavedDecision) -> dict[st
             eligible["tree"] = translator.number(condition, {})
             needed += condition.columns
     blips = [_columns(translator, blip) for blip in decision.blips]
-    sides = {}
+    sides, required = {}, list(names)
+    if decision.baseline is not None:
+        with suppress(NotReproducible):
+            inputs = decision.baseline.encoder.inputs
+            for name in needed_by(inputs, rule.derived):
+                translator.derived(name, rule.derived[name])
+            _columns(translator, decision.baseline.encoder)
+            names = list(
+                dict.fromkeys([*names, *(s for name in inputs for s in _sources(name, rule))])
+            )
     for key, side in decision.sides.items():
         if ancestry(inputs := side.encoder.inputs, rule.derived) - rule.derived.keys() <= set(
             names
@@ -103,6 +120,7 @@ def _encoding(table: Table, rule: SavedRule, decision: SavedDecision) -> dict[st
     derived = [translator.derived(n, rule.derived[n]) for n in needed_by(needed, rule.derived)]
     fields = [
         _field(table, name, decision.inputs.get(name, Input()), name in translator.labelled)
+        | {"optional": name not in required}
         for name in names
     ]
     return {
@@ -127,7 +145,7 @@ def _sources(name: str, rule: SavedRule) -> list[str]:
 
 def _field(table: Table, name: str, seen: Input, is_labelled: bool) -> dict[str, Any]:
     field: dict[str, Any] = {"name": name, "range": seen.range, "levels": None, "numbers": None}
-    if seen.levels is None and not (is_labelled and seen.range):
+    if seen.levels is None and not (is_labelled and (seen.range or not seen.codes)):
         return field
     labels = table.labels(name)
     if seen.levels is None and len(labels.categories) > MOST_CODES:

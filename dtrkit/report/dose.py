@@ -107,6 +107,11 @@ def _dose_response(view: DoseView) -> Figure:
             each.set_ylabel(
                 f"{view.scale.effect.removesuffix(' in the outcome')} from dose {low:.4g}"
             )
+    axes[0].set_yscale("log" if view.scale.ratios else "linear")
+    axes[0].yaxis.set_major_formatter("{x:g}")
+    axes[0].yaxis.set_minor_formatter(
+        "{x:g}" if np.ptp(np.log(np.abs(axes[0].dataLim.intervaly) + 1e-9)) < 2 else ""
+    )
     axes[0].autoscale(axis="y")
     return figure
 

@@ -6,7 +6,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from dtrkit.fitting.record import Fitted
-from dtrkit.report.charts import canvas, effects, preference, trust
+from dtrkit.report.charts import canvas, curves, effects, preference, trust
 from dtrkit.report.dose import DoseView
 from dtrkit.report.view import View
 from dtrkit.rule.lookup import decision_index
@@ -27,7 +27,7 @@ class Figures:
         self._views = views
 
     def forest(self, decision: int | None = None) -> Figure:
-        """The blip coefficients with their intervals; for survival, as time ratios."""
+        """The blip coefficients with their intervals; ratios on a log axis."""
         return self._draw(effects.forest, decision)
 
     def recommendations(self, decision: int | None = None) -> Figure:
@@ -37,6 +37,14 @@ class Figures:
     def dose_response(self, decision: int | None = None) -> Figure:
         """The gain against the dose, for the spec's profiles or else for typical patients."""
         return self._draw(effects.dose_response, decision)
+
+    def survival(self, decision: int | None = None) -> Figure:
+        """Kaplan-Meier or cumulative incidence curves by arm, with the numbers at risk."""
+        return self._draw(curves.survival, decision)
+
+    def survival_by_recommendation(self, decision: int | None = None) -> Figure:
+        """The same, within each group that the rule makes."""
+        return self._draw(curves.survival_by_recommendation, decision)
 
     def value(self, decision: int | None = None) -> Figure:
         """The expected outcome under each policy, and the rule's difference from it."""

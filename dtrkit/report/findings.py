@@ -10,9 +10,17 @@ import numpy as np
 from dtrkit.errors import DtrkitError
 from dtrkit.fitting.lag import LagTest
 from dtrkit.report.charts.trust import BALANCED
-from dtrkit.report.privacy import reason
+from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import View
 from dtrkit.wording import counted, interval, listed, number, p_value
+
+_OVERRIDING = {
+    "censoring_time_ignored",
+    "censoring_flag_as_event",
+    "time_repeated",
+    "goal_assumed",
+    "odds_ratio_not_doubly_robust",
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,16 @@ def findings_of(view: View) -> Iterator[Finding]:
     yield _tailoring(view)
     if view.balance["after"].notna().any():
         yield _balance(view)
+
+
+def overriding(view: View) -> Iterator[Finding]:
+    """What comes before any finding."""
+    for notice in view.fitted.warnings:
+        if notice.code in _OVERRIDING:
+            message = notice.message.removeprefix("Decision 1: ").replace("`", "")
+            yield Finding(
+                "Read this first", f"{caution(notice, False).headline}.", message, "doubt"
+            )
 
 
 def percent(share: float) -> str:
@@ -110,7 +128,7 @@ def recommends(view: View) -> Iterator[Finding]:
 
 
 def at_preference(view: View) -> str:
-    if view.fitted.analysis.preference is None:
+    if view.fitted.analysis.shown_preference is None:
         return ""
     at = f"{view.preference} = {view.sweep.headline:g}"
     return f" This is at the preference {at}; another may give other choices."
@@ -169,8 +187,8 @@ def _verdict(view: View, row: Any) -> int:
 
 
 def _gap(view: View, row: Any) -> str:
-    words, (gap, low, high) = view.scale.gap(
+    words, (gap, low, high), unit = view.scale.gap(
         *(row[f"difference{e}"] for e in ("", "_low", "_high"))
     )
-    words += number(gap, high - low)
+    words += number(gap, high - low) + unit
     return f"{words} ({view.level} CI {interval(low, high, high - low)[1:-1].replace(',', ' to')})"

@@ -63,8 +63,14 @@ def _study(fitted: Fitted, view: View) -> Sentences:
         yield f"The analysis was restricted by the condition {spec.data.where}."
     if analysis.rows.n_dropped:
         yield f"We excluded {counted(analysis.rows.n_dropped, 'observation')} with missing values."
-    at = f", at {view.preference} = {view.sweep.headline:g}" if fitted.analysis.preference else ""
+    at = (
+        f", at {view.preference} = {view.sweep.headline:g}"
+        if fitted.analysis.shown_preference
+        else ""
+    )
     yield f"The outcome, to be {spec.goal}d, was {analysis.plan.toolkit.outcome.label()}{at}."
+    if not view.scale.is_linear:
+        yield view.scale.method
     if count == 1 and view.is_repeated:
         yield "The rule is myopic: it optimizes the outcome of each visit, not of later ones."
 
@@ -89,12 +95,8 @@ def _decision(view: View, several: bool) -> Sentences:
         yield f"The treatment model{use} was {model}."
     if arrays.weight_scheme is not None:
         yield f"We used {view.worded(_phrase(analysis, arrays.weight_scheme))}."
-    if arrays.seen is not None:
-        how = arrays.unseen.method(terms("censoring") if "censoring" in plan.formulas else None)
-        yield (
-            f"To allow for {int((~arrays.seen).sum()):,} censored or missing outcomes, the others "
-            f"were weighted by the inverse of their probability of being seen, estimated by {how}."
-        )
+    if arrays.unseen.count():
+        yield arrays.unseen.sentence(terms("censoring") if "censoring" in plan.formulas else None)
 
 
 def _inference(fitted: Fitted) -> Sentences:

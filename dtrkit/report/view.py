@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.analysis.design import Design
-from dtrkit.answers.coefficients import tidy
+from dtrkit.answers.coefficients import shown
 from dtrkit.answers.diagnostics import Diagnostics
 from dtrkit.answers.profiles import profile_tables, recommend_profiles
 from dtrkit.answers.recommendations import recommended
@@ -117,19 +117,17 @@ class View:
     @cached_property
     def naming_factors(self) -> dict[str, tuple[str, ...]]:
         """The blip's factors whose levels are ids, unless the page may show those."""
-        id = self.fitted.analysis.plan.id
-        ids = (
-            set()
-            if self.patient_rows or id is None
-            else set(self.design.table.labels(id).categories)
-        )
+        id, table = self.fitted.analysis.plan.id_columns[-1:], self.design.table
+        ids = {
+            each for name in id if not self.patient_rows for each in table.labels(name).categories
+        }
         derived = self.fitted.analysis.plan.derived
         return {
             factor.name: factor.levels
             for blip in self.design.blips.values()
             for factor in blip.factors
             if factor.levels
-            and id in ancestry(factor.tree.columns, derived)
+            and ancestry(factor.tree.columns, derived) & {*id}
             and ids & {*factor.levels}
         }
 
@@ -143,7 +141,7 @@ class View:
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
-        table = self.own(tidy(self.fitted))
+        table = self.own(shown(self.fitted))
         return table.assign(term=table["term"].map(self.unnamed))
 
     @cached_property
@@ -168,6 +166,20 @@ class View:
             return policy_values(self.fitted, self.index)
         except DtrkitError as error:
             return error
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """The value's table as it is read, with a probability in percent."""
+        if isinstance(self.value, DtrkitError):
+            raise self.value
+        table = self.value.table
+        return table.assign(**(table.select_dtypes(float) * self.scale.percent))
+
+    def lead(self, row: Any) -> list[float]:
+        """The best arm's lead as it is read: its size, or its ratio to the next best."""
+        sign = self.sign if self.scale.ratios else 1
+        ends = [sign * row[f"margin{end}"] for end in ("", "_low", "_high")]
+        return list(self.scale.shown([ends[0], *ends[1:][::sign]]))
 
     @cached_property
     def profiles(self) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -20,6 +21,9 @@ from dtrkit.rule.saved import SavedDecision, SavedRule
 from dtrkit.wording import counted, listed, quoted
 
 Preferences = float | str | None
+TIE = "a tie with the next best arm, which the earlier arm wins"
+IMPOSSIBLE = "the treatment-free model gives an impossible value under some arm"
+ODDS = "an odds ratio is right only if the treatment-free model is"
 Changes = tuple[Ints, Floats, Ints, Ints]
 
 
@@ -56,7 +60,7 @@ class Adviser:
 
     def advise(self, table: Table, eta: Preferences) -> pd.DataFrame:
         """The recommendation's columns, for every row."""
-        rule, kind = self.rule, self.decision.kind
+        rule = self.rule
         encoded, preferences = (
             encode_patients(rule, self.decision, table),
             self._preferences(eta, table),
@@ -65,15 +69,19 @@ class Adviser:
             encoded.notes.add(np.isnan(preferences), f"{eta} is missing")
             encoded = encoded.without(np.isnan(preferences))
             preferences = preferences[encoded.usable]
+        base = encoded.sides.get("baseline", np.full((1, len(table)), np.nan))[0, encoded.usable]
         parts = [
             pd.DataFrame(
-                kind.advice(estimate, [blip[:, span] for blip in own], rule.sign, rule.level),
+                self._columns(estimate, [blip[:, span] for blip in own], base[rows[span]]),
                 index=rows[span],
             )
             for estimate, own, rows in self._groups(encoded.matrices, preferences)
             for span in spans(max(len(rows), 1), len(estimate.value), KEPT_CELLS // 4)
         ]
         advice = pd.concat(parts).sort_index()
+        modelled = advice.filter(regex="^modelled_")
+        self._note_limits(encoded, advice, modelled.isna().any(axis=1) & ~np.isnan(base))
+        advice = advice.drop(columns=modelled.columns) if np.isnan(base).all() else advice
         if preferences is not None:
             advice = advice.assign(**self._preference_columns(encoded, advice, preferences))
         self._note_support(encoded, advice["recommended"].to_numpy())
@@ -82,7 +90,7 @@ class Adviser:
     def recommend(
         self, table: Table, given: pd.DataFrame, eta: Preferences
     ) -> tuple[pd.DataFrame, list[Notice]]:
-        advice, notices = self.advise(table, eta), []
+        advice, notices = self.advise(table, eta), list(self.rule.scale.caveats)
         if lacking := int(advice["recommended"].isna().sum()):
             message = (
                 f"No recommendation for {counted(lacking, 'row')}: the column `note` says why."
@@ -120,6 +128,32 @@ class Adviser:
         return pd.DataFrame(
             found | {"from": labels[before], "to": labels[after], "exact": known.linear}
         )
+
+    def _columns(self, estimate: Estimate, blips: list[Floats], base: Floats) -> dict[str, Any]:
+        """`base` is the treatment-free part, where it is known."""
+        kind, scale = self.decision.kind, self.rule.scale
+        columns = kind.advice(estimate, blips, self.rule.sign, self.rule.level)
+        options = kind.options(estimate.value, blips, columns)
+        for name, (ending, option) in product(scale.ratios, options.items()):
+            for end, column in zip(("", "_low", "_high"), option.columns, strict=True):
+                columns[f"{name}{end}{ending}"] = scale.shown(columns[column])
+        for ending, option in options.items() if self.decision.baseline else ():
+            mean, most = scale.mean(base + option.blip), 1 if scale.percent > 1 else np.inf
+            held = np.clip(mean, 0, most)
+            columns[f"modelled_{scale.measure}{ending}"] = np.where(
+                abs(held - mean) < 1e-6, held, np.nan
+            )
+        return columns
+
+    def _note_limits(self, encoded: Patients, advice: pd.DataFrame, impossible: Any) -> None:
+        def add(rows: Any, clause: str) -> None:
+            everyone = encoded.usable.copy()
+            everyone[encoded.usable] = rows
+            encoded.notes.add(everyone, clause)
+
+        add(advice.get("margin", np.nan) == 0, TIE)
+        add(impossible, IMPOSSIBLE)
+        add(bool(self.rule.scale.caveats), ODDS)
 
     def _note_support(self, encoded: Patients, chosen: Any) -> None:
         if (support := self.decision.support) is None:

@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from dtrkit.arrays import Floats
 from dtrkit.engine.estimate import Estimate
+from dtrkit.engine.scales import SCALES, Scale
 from dtrkit.engine.treatments import Arms, Dose, Treatment
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.expression import Expression, parse_expression
@@ -33,35 +33,32 @@ class SavedEstimate(_Part):
     interval: Interval = "normal"
     draws: Matrix | None = None
     unreliable: Matrix | None = None
+    untestable: Matrix | None = None
 
     @classmethod
     def of(cls, estimate: Estimate) -> Self:
         needed = None if estimate.interval == "normal" else estimate.draws
-        root, draws, unreliable = (
-            None if part is None else part.tolist()
-            for part in (estimate.root, needed, estimate.unreliable)
-        )
-        return cls(
-            value=estimate.value.tolist(),
-            root=root,
-            df=estimate.df,
-            interval=estimate.interval,
-            draws=draws,
-            unreliable=unreliable,
+        parts = (vars(estimate) | {"draws": needed}).items()
+        return cls.model_validate(
+            {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in parts}
         )
 
     @cached_property
     def arrays(self) -> Estimate:
-        def array(part: Matrix | None) -> Floats | None:
-            return None if part is None else np.array(part, np.float64, ndmin=2)
-
-        root, draws, unreliable = map(array, (self.root, self.draws, self.unreliable))
-        return Estimate(np.array(self.value), root, self.df, self.interval, draws, unreliable)
+        parts: dict[str, Any] = {
+            k: np.array(v, np.float64, ndmin=2) if isinstance(v, list) else v for k, v in self
+        }
+        parts["value"] = np.array(self.value)
+        return Estimate(**parts)
 
     @model_validator(mode="after")
     def _shapes_agree(self) -> Self:
         parts = self.arrays
-        sizes = {len(each) for each in (parts.root, parts.unreliable) if each is not None}
+        sizes = {
+            len(each)
+            for each in (parts.root, parts.unreliable, parts.untestable)
+            if each is not None
+        }
         if (sizes | {len(row) for row in self.draws or ()}) - {len(self.value)}:
             raise ValueError("its parts differ in length")
         return self
@@ -128,6 +125,8 @@ class SavedDecision(_Part):
     bounds: tuple[float, ...] | None = None
     """For each arm, the preference that must be exceeded for it to be best."""
     support: Support | None = None
+    baseline: SideModel | None = None
+    """The treatment-free model, for an outcome that is an event or whose effect is a ratio."""
 
     @cached_property
     def kind(self) -> Treatment:
@@ -135,7 +134,7 @@ class SavedDecision(_Part):
 
     @property
     def sides(self) -> dict[str, SideModel]:
-        found = {"odds": self.support.log_odds if self.support else None}
+        found = {"odds": self.support.log_odds if self.support else None, "baseline": self.baseline}
         return {key: side for key, side in found.items() if side is not None}
 
     @property
@@ -185,6 +184,8 @@ class SavedRule(_Part):
     outcome: str
     goal: Literal["maximize", "minimize"]
     level: float = Field(gt=0, lt=1)
+    effect: Literal["difference", "ratio", "odds_ratio"] = "difference"
+    measure: Literal["mean", "risk", "survival", "rate"] = "mean"
     reading: Reading = Reading()
     derive: tuple[tuple[str, str], ...] = ()
     """Each derived column that the rule needs, with its expression, in order."""
@@ -205,6 +206,10 @@ class SavedRule(_Part):
         read = (name for each in (*conditions, *self.derived.values()) for name in each.columns)
         blips = (blip for each in self.decisions for blip in each.encoders)
         return {*read, *self.derived, *(name for blip in blips for name in blip.inputs)}
+
+    @property
+    def scale(self) -> Scale:
+        return SCALES[self.effect](self.measure)
 
     @property
     def sign(self) -> int:

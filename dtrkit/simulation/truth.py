@@ -67,7 +67,15 @@ def _outcome_notices(analysis: Analysis) -> Iterator[Notice]:
     plan, raw = analysis.plan, analysis.records.raw
     builder = plan.toolkit.outcome
     as_given = all(each.op == "column" and each.value in raw for each in plan.outcome.values())
-    if not (as_given and (builder.name == "column" or builder.is_survival_time)):
+    if not (
+        as_given
+        and (
+            builder.name == "column"
+            or builder.is_survival_time
+            or builder.gain()
+            or builder.measure != "mean"
+        )
+    ):
         yield Notice(
             "outcome_not_a_column",
             f"The outcome is {builder.label()}, which is not a column of the dataset. The results "

@@ -22,8 +22,8 @@ def study_lines(analysis: Analysis) -> Lines:
     data += f"; {rows.n_dropped:,} dropped for missing values" if rows.n_dropped else ""
     yield "Data", data
     outcome = toolkit.outcome.label()
-    if analysis.preference is not None:
-        name, preference = analysis.preference
+    if analysis.shown_preference is not None:
+        name, preference = analysis.shown_preference
         outcome += f", at {name} = {preference.headline:g}"
     yield "Outcome", f"{outcome}; {'higher' if spec.goal == 'maximize' else 'lower'} is better"
     several = f", by backward induction over {len(analysis.designs)} decisions"
@@ -42,10 +42,9 @@ def decision_lines(design: Design) -> Lines:
         yield "Propensity", f"{model}{formula}"
     if arrays.weight_scheme is not None:
         yield "Weights", str(arrays.weight_scheme)
-    if arrays.seen is not None:
+    if arrays.unseen.count():
         on = plan.formulas.get("censoring")
-        how = f"weights by {arrays.unseen.method(on.text if on else None)}"
-        yield "Censoring", f"{counted(int((~arrays.seen).sum()), 'outcome')} not seen; {how}"
+        yield "Censoring", arrays.unseen.line(on.text if on else None)
     yield "Treatment-free", plan.formulas["treatment_free"].text
     for key, name in design.kind.formulas.items():
         yield name, plan.formulas[key].text

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.analysis.design import Design
-from dtrkit.answers.coefficients import tidy
+from dtrkit.answers.coefficients import shown
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
@@ -76,20 +76,22 @@ def _own(table: pd.DataFrame, design: Design) -> list[Any]:
 
 
 def _blip(fitted: Fitted, design: Design) -> Blocks:
-    yield Heading(f"Blip: the change in the outcome {design.kind.against}")
+    scale = design.arrays.scale
+    yield Heading(
+        f"Blip: {scale.coefficient}{',' * (',' in scale.coefficient)} {design.kind.against}"
+    )
     rows, last, level = [], None, f"{100 * fitted.spec.level:g}% CI"
-    for row in _own(tidy(fitted), design):
+    for row in _own(shown(fitted), design):
         se, p = row["se"], p_value(row["p_value"], "", row.get("p_is_bound", False))
         cells = [row["arm"] if row["arm"] != last else "", row["term"], number(row["estimate"], se)]
         cells += [number(se), interval(row["ci_low"], row["ci_high"], se), p]
-        for name in design.arrays.scale.ratios:
+        for name in scale.ratios:
             cells += [number(row[name], se), interval(row[f"{name}_low"], row[f"{name}_high"], se)]
         rows.append(cells)
         last = row["arm"]
-    ratios = [
-        cell for name in design.arrays.scale.ratios for cell in (name.replace("_", " "), level)
-    ]
+    ratios = [cell for name in scale.ratios for cell in (scale.effect.lower(), level)]
     yield Grid(["arm", "term", "estimate", "SE", level, "p", *ratios], rows, 2)
+    yield from (each.message for each in scale.caveats)
 
 
 def _tests(fitted: Fitted, design: Design) -> Blocks:
@@ -123,7 +125,7 @@ def _recommended(fitted: Fitted, design: Design) -> Blocks:
 
 
 def _sweep(fitted: Fitted) -> Blocks:
-    if fitted.analysis.preference is None or len((sweep := Sweep(fitted)).values) < 2:
+    if fitted.analysis.shown_preference is None or len((sweep := Sweep(fitted)).values) < 2:
         return
     picks = np.linspace(0, len(sweep.values) - 1, MOST_PREFERENCES).round().astype(int)
     values = sorted({sweep.headline, *(sweep.values[pick] for pick in picks)})
@@ -144,18 +146,24 @@ def _profiles(fitted: Fitted) -> Blocks:
         fitted.analysis.designs,
         fitted.analysis.preference and fitted.analysis.preference[0],
     )
-    table, rows = recommend_profiles(fitted), []
+    table, rows, scale = recommend_profiles(fitted), [], fitted.analysis.scale
     records: list[Any] = table.to_dict("records")
     for row in records:
         arm, (gain, low, high) = "none", [np.nan] * 3
         if not pd.isna(row["recommended"]):
             arm, gain, low, high = designs[row["decision"] - 1].kind.headline(row)
+        gain, low, high = scale.shown([gain, low, high])
         cells = [row["profile"], *([str(row["decision"])] if len(designs) > 1 else []), arm]
         cells += [number(gain, high - low), interval(low, high, high - low)]
         if f"{name}_from" in row:
             cells.append(f"{row[f'{name}_from']:.3f} to {row[f'{name}_to']:.3f}")
         rows.append(cells)
-    header = ["profile", *(["decision"] if len(designs) > 1 else []), "recommended", "gain"]
+    header = [
+        "profile",
+        *(["decision"] if len(designs) > 1 else []),
+        "recommended",
+        scale.effect.lower() if scale.ratios else "gain",
+    ]
     holds = [f"holds for {name}"] if f"{name}_from" in table else []
     yield Grid([*header, f"{100 * fitted.spec.level:g}% CI", *holds], rows)
     for row in records:

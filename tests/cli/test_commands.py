@@ -129,7 +129,9 @@ def test_init_writes_a_spec_that_runs(run):
     np.testing.assert_allclose(dtrkit.fit("specs/new.yaml").params, dtrkit.fit(study()).params)
 
 
-@pytest.mark.parametrize("name", ["rand-hie", "three-arm", "il7", "smart", "dose", "survival"])
+@pytest.mark.parametrize(
+    "name", ["rand-hie", "three-arm", "il7", "smart", "dose", "survival", "binary"]
+)
 def test_each_example_is_copied_checked_and_fitted(run, name):
     assert name in run("example")[1]
     assert f"dtrkit fit here/{name}.yaml" in run("example", name, "here")[2]

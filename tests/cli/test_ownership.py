@@ -80,7 +80,7 @@ def test_save_refuses_until_the_file_is_moved(swept, tmp_path, name):
     assert path in swept.save(tmp_path)
 
 
-@pytest.mark.parametrize("example", ["dose", "survival", "smart", "il7"])
+@pytest.mark.parametrize("example", ["dose", "dwsurv", "binary", "smart", "il7"])
 def test_every_kind_of_fit_knows_its_own_files(tmp_path, example):
     content = dtrkit.load_spec(SPECS / f"{example}.yaml").model_dump(exclude_unset=True)
     if "variance" in content:

@@ -28,7 +28,7 @@ def test_the_forest_has_each_terms_estimates_and_intervals(example):
 
 
 def test_survival_is_drawn_as_time_ratios(example):
-    result = example("survival")
+    result = example("dwsurv")
     axes = result.figures.forest().axes[1]
     np.testing.assert_allclose(dots(axes), result.tidy().query("term == 'age'").time_ratio)
     assert axes.get_xscale() == "log"

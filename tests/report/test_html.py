@@ -142,7 +142,7 @@ def test_the_characteristics_of_many_arms_take_several_tables(fit, trial):
 
 @pytest.mark.usefixtures("no_pictures")
 def test_the_tables_hold_the_results(example):
-    result = example("survival")
+    result = example("dwsurv")
     row, page = result.tidy().iloc[0], result.report()
     assert f"<td>{row.time_ratio:.3f}</td>" in page
     assert f"<td>({row.ci_low:.3f}, {row.ci_high:.3f})</td>" in page

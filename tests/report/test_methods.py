@@ -48,7 +48,7 @@ def test_it_says_what_was_done(fit, keys, said, unsaid):
     ("name", "said", "unsaid"),
     [
         ("smart", "At decision 2, the treatment was second", "multinomial"),
-        ("survival", "291 censored or missing outcomes", "myopic"),
+        ("dwsurv", "291 censored or missing outcomes", "myopic"),
         ("dose", "a dose to be chosen from 6 to 10", "cross-fitted"),
     ],
 )

@@ -134,7 +134,8 @@ def test_a_changed_outcome_is_warned_of(study):
     [
         ("smart", {"name": "smart", "dropout": 0.1}, {"first_decision_only"}),
         ("dose", "dose_response", {"rules_not_scored"}),
-        ("survival", "survival_trial", set()),
+        ("dwsurv", "survival_trial", {"censoring_time_ignored"}),
+        ("survival", "event_times", set()),
     ],
 )
 def test_other_kinds_of_analysis(spec, dataset, warned):

@@ -9,7 +9,7 @@ from dtrkit.arrays import KEPT_CELLS, Floats, Ints, read_only, spans
 from dtrkit.engine.assignment import probabilities
 from dtrkit.engine.balance import moments, smd
 from dtrkit.engine.estimate import Estimate, Inference
-from dtrkit.engine.treatments.base import Treatment
+from dtrkit.engine.treatments.base import Option, Treatment
 from dtrkit.plugin.guard import calling, checked
 from dtrkit.plugin.treatment import Assignment, DoseModel, TreatmentModel, WeightScheme
 from dtrkit.wording import counted, listed
@@ -50,23 +50,30 @@ class Arms(Treatment):
         return best
 
     def choose(self, benefit: Floats, matrices: list[Floats]) -> Ints:
-        return best_arm(gains(benefit, matrices[0]))
+        return best_arm(gains(benefit, matrices[0]), rounding(benefit, matrices[0]))
 
     def advice(
         self, estimate: Estimate, matrices: list[Floats], sign: int, level: float
     ) -> dict[str, Any]:
         (blip,), labels = matrices, np.array(self.arms, object)
-        best, runner_up = best_two(sign * gains(estimate.value, blip))
+        noise = rounding(estimate.value, blip)
+        best, runner_up = best_two(sign * gains(estimate.value, blip), noise)
         columns: dict[str, Any] = {"recommended": labels[best]}
         for index, arm in enumerate(self.arms):
             gain = Inference(*np.zeros((4, blip.shape[1])))
             if index:
                 gain = estimate.infer(difference(blip, len(labels), index, 0), level)
-            columns |= {f"gain_{arm}": gain.estimate, f"low_{arm}": gain.ci_low}
+            columns |= {f"gain_{arm}": _snapped(gain.estimate, noise), f"low_{arm}": gain.ci_low}
             columns[f"high_{arm}"] = gain.ci_high
         margin = estimate.infer(sign * difference(blip, len(labels), best, runner_up), level)
-        columns |= {"runner_up": labels[runner_up], "margin": margin.estimate + 0.0}
+        columns |= {"runner_up": labels[runner_up], "margin": _snapped(margin.estimate, noise)}
         return columns | {"margin_low": margin.ci_low, "margin_high": margin.ci_high}
+
+    def options(self, value: Floats, matrices: list[Floats], advice: Any) -> dict[str, Option]:
+        return {
+            f"_{arm}": Option(advice[f"gain_{arm}"], (f"gain_{arm}", f"low_{arm}", f"high_{arm}"))
+            for arm in self.arms
+        }
 
     def headline(self, advice: Any) -> tuple[str, float, float, float]:
         arm = advice["recommended"]
@@ -128,19 +135,30 @@ def with_reference(gains: Floats) -> Floats:
     return np.concatenate([np.zeros((1, *gains.shape[1:])), gains])
 
 
-def best_arm(benefits: Floats) -> Ints:
+def rounding(value: Floats, blip: Floats) -> Floats:
+    """(rows,): gains that are closer than this are tied."""
+    size: Floats = np.abs(value).reshape(-1, len(blip)).max(axis=0) @ np.abs(blip)
+    return 1e-12 * size
+
+
+def _snapped(gain: Floats, noise: Floats) -> Floats:
+    return np.where(np.abs(gain) <= noise, 0.0, gain)
+
+
+def best_arm(benefits: Floats, noise: Floats | float = 0) -> Ints:
     """The arm with the largest benefit; (arms, ...) in. The earlier arm wins a tie."""
     best, highest = np.zeros(benefits.shape[1:], np.intp), benefits[0]
     for arm in range(1, len(benefits)):
-        best = np.where(benefits[arm] > highest, arm, best)
+        best = np.where(benefits[arm] > highest + noise, arm, best)
         highest = np.maximum(highest, benefits[arm])
     return best
 
 
-def best_two(benefits: Floats) -> tuple[Ints, Ints]:
+def best_two(benefits: Floats, noise: Floats | float = 0) -> tuple[Ints, Ints]:
     """The best arm and the runner-up; (arms, rows) in."""
-    best = best_arm(benefits)
-    return best, best_arm(np.where(np.arange(len(benefits))[:, None] == best, -np.inf, benefits))
+    best = best_arm(benefits, noise)
+    others = np.where(np.arange(len(benefits))[:, None] == best, -np.inf, benefits)
+    return best, best_arm(others, noise)
 
 
 def gains(value: Floats, blip: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from dtrkit.arrays import Floats, Ints
 from dtrkit.engine.estimate import Estimate
@@ -11,6 +11,12 @@ from dtrkit.plugin.treatment import Assignment, FittedDose, TreatmentModel, Weig
 
 Propensity = Floats | FittedDose
 """(batch, rows, arms), or the dose's distribution."""
+
+
+class Option(NamedTuple):
+    blip: Floats
+    columns: tuple[str, str, str]
+    """The names of its gain and that gain's interval."""
 
 
 class Treatment(ABC):
@@ -69,6 +75,10 @@ class Treatment(ABC):
         self, estimate: Estimate, matrices: list[Floats], sign: int, level: float
     ) -> dict[str, Any]:
         """The columns of a recommendation."""
+
+    @abstractmethod
+    def options(self, value: Floats, matrices: list[Floats], advice: Any) -> dict[str, Option]:
+        """What those columns describe, by the ending of any further column about it."""
 
     @abstractmethod
     def headline(self, advice: Any) -> tuple[str, float, float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dtrkit.arrays import Floats, Ints, read_only, spans
 from dtrkit.engine.estimate import Estimate, quantiles
-from dtrkit.engine.treatments.base import Treatment
+from dtrkit.engine.treatments.base import Option, Treatment
 from dtrkit.errors import DtrkitError, Notice
 from dtrkit.plugin.guard import calling, checked, fault
 from dtrkit.plugin.treatment import Assignment, DoseModel, FittedDose, TreatmentModel, WeightScheme
@@ -89,6 +89,10 @@ class Dose(Treatment):
         gain = estimate.infer(gain_contrast(matrices, best, self.limits[0]), level)
         columns = {"recommended": best, "dose_low": bounds[0], "dose_high": bounds[1]}
         return columns | {"gain": gain.estimate, "gain_low": gain.ci_low, "gain_high": gain.ci_high}
+
+    def options(self, value: Floats, matrices: list[Floats], advice: Any) -> dict[str, Option]:
+        blip = dose_gain(slopes(value, matrices), advice["recommended"])
+        return {"": Option(blip, ("gain", "gain_low", "gain_high"))}
 
     def headline(self, advice: Any) -> tuple[str, float, float, float]:
         dose = (

@@ -51,9 +51,12 @@ function adviseArm({ arms, sign, level, bounds }, estimate, [row], preference) {
   const difference = (first, second, scale = 1) =>
     arms.slice(1).flatMap((_, index) => row.map((x) => scale * x * ((first === index + 1) - (second === index + 1))));
   const gains = arms.map((_, arm) => (arm ? infer(estimate, difference(arm, 0), level) : { value: 0, low: 0, high: 0 }));
-  // The sort is stable, so the earlier arm wins a tie.
-  const [best, runnerUp] = [...arms.keys()].sort((a, b) => sign * (gains[b].value - gains[a].value));
+  // The sort is stable, so the earlier arm wins a tie, or what is one but for rounding.
+  const largest = (term) => Math.max(...estimate.value.filter((_, at) => at % row.length === term).map(Math.abs));
+  const snapped = (gap) => (Math.abs(gap) <= 1e-12 * dot(row.map(Math.abs), [...row.keys()].map(largest)) ? 0 : gap);
+  const [best, runnerUp] = [...arms.keys()].sort((a, b) => snapped(sign * (gains[b].value - gains[a].value)));
   const margin = infer(estimate, difference(best, runnerUp, sign), level);
+  margin.value = snapped(margin.value);
   return { gains, best, runnerUp, margin, beyondBound: Boolean(bounds) && bounds[best] > 0 && preference <= bounds[best] };
 }
 
@@ -62,6 +65,15 @@ function supportNotes({ support, arms }, best, odds) {
   if (!odds) return [support.caveats[best]];
   const chance = 1 / odds.reduce((sum, x) => sum + Math.exp(x - odds[best]), 0);
   return chance < support.limits[best] ? [`such patients almost never got arm ${arms[best].label}`] : [];
+}
+
+// The treatment-free model's mean under a blip: undefined without its columns, and NaN if impossible.
+function modelledMean({ link, percent }, baseline, blip) {
+  if (!baseline) return undefined;
+  const linear = baseline[0] + blip;
+  const mean = { difference: linear, ratio: Math.exp(linear), odds_ratio: 1 / (1 + Math.exp(-linear)) }[link];
+  const held = Math.min(Math.max(mean, 0), percent > 1 ? 1 : Infinity);
+  return Math.abs(held - mean) < 1e-6 ? held : NaN;
 }
 
 function bestDose({ sign, doseRange: [low, high] }, linear, quadratic) {
@@ -99,5 +111,6 @@ function adviseDose(rule, estimate, rows) {
   const [low, high] = sample ? quantiles(sample.map((pair) => bestDose(rule, ...pair)), rule.level) : [NaN, NaN];
   const base = rule.doseRange[0];
   const gainAt = (dose) => infer(estimate, contrast(dose - base, dose ** 2 - base ** 2), rule.level);
-  return { dose: { value, low, high }, gainAt };
+  const blipAt = (dose) => dot(contrast(dose, dose ** 2), estimate.value);
+  return { dose: { value, low, high }, gainAt, blipAt };
 }

@@ -34,14 +34,14 @@ function bar({ value, low, high }, colour, [start, end]) {
   return svg;
 }
 
-// Each line has a label, a colour, a gain, and whether it is the best.
-function showGains(table, lines, isRatio) {
+// Each line has a label, a colour, a gain, any modelled mean, and whether it is the best.
+function showGains(table, lines, rule) {
   const ends = [0, ...lines.flatMap(({ gain }) => Object.values(gain))].filter(Number.isFinite);
   const scale = [Math.min(...ends), Math.max(...ends)];
-  const onScale = isRatio ? Math.exp : (x) => x;
+  const onScale = rule.isRatio ? Math.exp : (x) => x * rule.percent;
   const widths = lines.map(({ gain }) => onScale(gain.high) - onScale(gain.low)).filter((width) => width > 0);
   const precision = Math.min(...widths);
-  const rows = lines.map(({ label, colour, gain, isBest }, index) => {
+  const rows = lines.map(({ label, colour, gain, mean, isBest }, index) => {
     const [value, low, high] = [gain.value, gain.low, gain.high].map(onScale);
     const row = element("tr", { className: isBest ? "best" : "" });
     Object.assign(row.dataset, gain);
@@ -52,37 +52,50 @@ function showGains(table, lines, isRatio) {
       element("td", { className: "bar" }),
     );
     row.lastChild.append(bar(gain, colour, scale));
+    if (rule.modelled) {
+      const textContent = rule.percent > 1 && mean >= 0 ? `${(100 * mean).toFixed(1)}%` : format(mean);
+      row.append(element("td", { className: "modelled", textContent }));
+    }
     return row;
   });
   table.tBodies[0].replaceChildren(...rows);
 }
 
+function meanNotes({ words }, means) {
+  return [...(means.some(Number.isNaN) ? [words.impossible] : []), ...words.always];
+}
+
 function describeArm(rule, estimate, rows, preference, sides) {
   const { gains, best, runnerUp, margin, beyondBound } = adviseArm(rule, estimate, rows, preference);
-  const size = `${format(margin.value, margin.high - margin.low)}${rule.unit}`;
-  const lead = `Its lead over ${rule.arms[runnerUp].name} is ${size} (${formatInterval(margin)})`;
+  const onScale = (x) => (rule.isRatio ? Math.exp(rule.sign * x) : x * rule.percent);
+  const [low, high] = [margin.low, margin.high].map(onScale).sort((a, b) => a - b);
+  const size = `${format(onScale(margin.value), high - low)}${!rule.isRatio && rule.percent > 1 ? " percentage points" : ""}`;
+  const lead = `Its ${rule.isRatio ? "ratio to" : "lead over"} ${rule.arms[runnerUp].name} is ${size} (${formatInterval({ low, high })})`;
+  const means = gains.map((gain) => modelledMean(rule, sides.baseline, gain.value));
   return {
     verdict: `Recommended: ${rule.arms[best].name}`,
     detail: `${lead}, which is ${margin.low > 0 ? "" : "not "}statistically clear.`,
     numbers: margin,
     beyondBound,
-    notes: supportNotes(rule, best, sides.odds),
-    lines: rule.arms.map((arm, index) => ({ ...arm, gain: gains[index], isBest: index === best })),
+    notes: [...(margin.value ? [] : [rule.words.tie]), ...meanNotes(rule, means), ...supportNotes(rule, best, sides.odds)],
+    lines: rule.arms.map((arm, index) => ({ ...arm, gain: gains[index], mean: means[index], isBest: index === best })),
   };
 }
 
-function describeDose(rule, estimate, rows) {
-  const { dose, gainAt } = adviseDose(rule, estimate, rows);
+function describeDose(rule, estimate, rows, _, sides) {
+  const { dose, gainAt, blipAt } = adviseDose(rule, estimate, rows);
   const [low, high] = rule.doseRange;
   const doses = new Set([low, ...[0.25, 0.5, 0.75].map((share) => low + share * (high - low)), high, dose.value]);
+  const meanAt = (each) => modelledMean(rule, sides.baseline, blipAt(each));
   const spell = (each) => format(each, high - low);
   return {
     verdict: `Recommended dose: ${spell(dose.value)}`,
     detail: `${Number((100 * rule.level).toPrecision(6))}% interval: ${formatInterval(dose, high - low)}.`,
     numbers: dose,
+    notes: meanNotes(rule, [meanAt(dose.value)]),
     lines: [...doses]
       .sort((a, b) => a - b)
-      .map((each) => ({ label: spell(each), colour: "#0072b2", gain: gainAt(each), isBest: each === dose.value })),
+      .map((each) => ({ label: spell(each), colour: "#0072b2", gain: gainAt(each), mean: meanAt(each), isBest: each === dose.value })),
   };
 }
 
@@ -96,7 +109,7 @@ function show(form, rule, { rows, notes, sides }, place) {
   part(".alarm").hidden = !answer?.beyondBound;
   part(".notes").replaceChildren(...[...notes, ...(answer?.notes ?? [])].map((textContent) => element("li", { textContent })));
   part("table").hidden = !answer;
-  showGains(part("table"), answer?.lines ?? [], rule.isRatio);
+  showGains(part("table"), answer?.lines ?? [], rule);
 }
 
 function connect(form, rule) {

@@ -188,7 +188,7 @@ function designRows({ fields, eligible, blips, sides }, cells) {
   const values = blips.map(({ factors }) => factors.map((factor) => factorValues(factor, cells)));
   const rows = blips.map((blip, at) => designRow(blip, values[at]));
   const isDefined = [values, rows].flat(3).every(Number.isFinite);
-  const lacking = isDefined ? [] : fields.filter(({ name }) => cells.get(name).label === null);
+  const lacking = isDefined ? [] : fields.filter(({ name, optional }) => !optional && cells.get(name).label === null);
   notes.push(...lacking.map(({ name }) => `${name} is missing`));
   blips.forEach(({ factors }, blip) => {
     const unknown = factors.filter((_, at) => !lacking.length && !values[blip][at].every(Number.isFinite));

@@ -37,7 +37,8 @@ def forest(view: View) -> Figure:
     figure, axes = canvas.panels(
         [str(title) for title, _ in terms],
         0.7 + canvas.rows_height(labels),
-        f"{view.scale.effect} {against}, with its {view.level} interval ({view.better})",
+        f"{view.scale.effect} {against}, with its {view.level} interval ({view.better})"
+        + ". It is not doubly robust" * bool(view.scale.caveats),
     )
     for each, (_, term) in zip(axes, terms, strict=False):
         numbers = term[["estimate", "ci_low", "ci_high"]].to_numpy().T
@@ -69,14 +70,12 @@ def recommendations(view: View) -> Figure:
 
 
 def value(view: View) -> Figure:
-    if isinstance(view.value, DtrkitError):
-        raise view.value
-    table = view.value.table
+    table = view.values
     known = {f"all {arm}": view.colours[arm] for arm in view.arms} | {RULE: INK}
     colours = [known.get(policy, MUTED) for policy in table["policy"]]
     labels = [policy_name(view, policy) for policy in table["policy"]]
     figure, (left, right) = canvas.panels(
-        ["Expected outcome", "The rule minus this policy"],
+        ["Expected outcome" + " (%)" * (view.scale.percent > 1), "The rule minus this policy"],
         0.7 + canvas.rows_height(labels, 0.28),
         f"With {view.level} intervals ({view.better})",
     )

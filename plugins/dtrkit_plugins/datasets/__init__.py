@@ -2,8 +2,10 @@
 
 from dtrkit import Dataset
 from dtrkit_plugins.datasets.dose_response import DoseResponse
+from dtrkit_plugins.datasets.event_times import EventTimes
 from dtrkit_plugins.datasets.il7_trial import Il7Trial
 from dtrkit_plugins.datasets.rand_hie import RandHie
+from dtrkit_plugins.datasets.relapses import Relapses
 from dtrkit_plugins.datasets.smart import Smart
 from dtrkit_plugins.datasets.sparse_arms import SparseArms
 from dtrkit_plugins.datasets.survival_trial import SurvivalTrial
@@ -17,4 +19,6 @@ DATASETS: list[type[Dataset]] = [
     Smart,
     DoseResponse,
     SurvivalTrial,
+    EventTimes,
+    Relapses,
 ]
