@@ -63,7 +63,7 @@ def calculator(view: View) -> dict[str, Any]:
 
 def _estimates(view: View, rule: SavedRule, decision: SavedDecision) -> dict[str, Any]:
     known, estimates = rule.preference, list(decision.estimates)
-    if known is None:
+    if known is None or view.fitted.analysis.shown_preference is None:
         return {"preference": None, "estimates": [_estimate(estimates[0], rule.level)]}
     if known.linear:
         values = sorted({known.headline, *(step / 100 for step in range(101))})

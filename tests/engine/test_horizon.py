@@ -31,6 +31,7 @@ def gaps(result, other):
     return np.abs((result.params - other.params) / result.bse).max()
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")
 @given(st.integers(0, 10**6), st.sampled_from([1, 30, 400]))
 def test_with_no_covariates_it_is_kaplan_meier_or_aalen_johansen(seed, rounded):
     frame = simulator("event_times", patients=150, seed=seed).load()
@@ -98,9 +99,18 @@ def test_it_is_the_uncensored_fit_and_the_truth(name, censoring):
     assert (abs(values["value"][:4] - truth) < 3.5 * values["se"][:4]).all()
 
 
-def test_kaplan_meier_is_not_enough_where_censoring_follows_a_covariate():
-    frame = simulator("event_times", patients=60_000, censoring="marker").load()
-    assert gaps(fit(frame), fit(frame, outcome=outcome(time="lifetime", event="1"))) > 3
+def test_censoring_that_follows_a_strong_covariate_needs_the_cox_model():
+    random, size = np.random.default_rng(0), 20_000
+    x, arm = random.uniform(-2, 2, size), random.integers(2, size=size)
+    lifetime = random.exponential(H * np.exp(-arm * x))
+    followed = random.exponential(2 * H * np.exp(-0.7 * x))
+    columns = {"x": x, "arm": arm, "lifetime": lifetime, "died": lifetime < followed}
+    frame = pd.DataFrame(columns | {"days": np.minimum(lifetime, followed)})
+    models = NONE | {"treatment_free": "x", "blip": "x"}
+    whole = fit(frame, models, outcome=outcome(time="lifetime", event="1"))
+    assert (
+        gaps(fit(frame, models | {"censoring": "x"}), whole) < 3 < gaps(fit(frame, models), whole)
+    )
 
 
 @pytest.mark.parametrize(

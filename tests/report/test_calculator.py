@@ -30,6 +30,7 @@ ASK = """(form, [values, place]) => {
     gains: [...form.querySelectorAll("tbody tr")].map(numbers),
     best: part(".best") && [part(".best th").textContent, numbers(part(".best"))],
     notes: [...form.querySelectorAll(".notes li")].map((each) => each.textContent),
+    means: [...form.querySelectorAll(".modelled")].map((each) => each.textContent),
     flagged: !part(".alarm").hidden,
   };
 }"""
@@ -59,6 +60,9 @@ def assert_same(answer, row):
         assert answer["verdict"].endswith(f" {row['recommended']}")
         for arm, gain in zip(arms, answer["gains"], strict=True):
             close(gain, [f"gain_{arm}", f"low_{arm}", f"high_{arm}"])
+        risks = [row[name] for name in row if name.startswith("modelled_risk_")]
+        if risks:
+            assert answer["means"] == ["-" if pd.isna(risk) else f"{risk:.1%}" for risk in risks]
         close(answer["lead"], ["margin", "margin_low", "margin_high"])
         assert ("not statistically clear" in answer["detail"]) != (row["margin_low"] > 0)
         assert answer["flagged"] == row.get("beyond_bound", False)
@@ -234,3 +238,41 @@ def test_dates_without_profiles_say_how_to_add_them(fit, trial):
     assert "cannot work out <code>days(seen)</code>" in page
     assert "add them to the spec under <code>profiles</code>" in page
     assert "<form" not in page
+
+
+@pytest.mark.parametrize("effect", ["difference", "ratio", "odds_ratio"])
+def test_risks_and_ratios(fit, open_report, effect):
+    models = {"treatment_free": "x + site + z"}
+    result = fit(outcome="y > 1", effect=effect, goal="minimize", models=models)
+    patients = pd.DataFrame({"x": [-1, 0.5, 2.9, 1], "site": "west", "z": [2, 5, 8, None]})
+    page = open_report(result)
+    expected = assert_agrees(page, result, patients).iloc[1]
+    detail = ask(page, patients.iloc[1])["detail"]
+    assert expected["modelled_risk_b"] > 0
+    if effect == "difference":
+        assert "percentage points" in detail
+    else:
+        assert f" is {np.exp(-expected['margin']):.2f}"[:-1] in detail
+
+
+@pytest.mark.parametrize("blip", ["x", "x + z"])
+def test_an_arm_that_such_patients_almost_never_got(fit, trial, open_report, blip):
+    given = trial["noise"].to_numpy()[::-1] < trial["z"] - 6.5
+    frame = trial.assign(arm=np.where(given, "b", "a"), y=trial["noise"] + 2 * given)
+    result = fit(blip, frame, {"treatment": "z"})
+    patients = pd.DataFrame({"x": 0, "z": [2, 8]})
+    assert result.rule.recommend(patients)["note"].tolist() == [
+        "such patients almost never got arm b",
+        "",
+    ]
+    notes = assert_agrees(open_report(result), result, patients[blip.split(" + ")])["note"]
+    assert ("give z to check" in notes[1]) == (blip == "x")
+
+
+def test_a_tie(fit, trial, open_report):
+    frame = trial.assign(y=(trial["y"] > 0) | (trial["site"] == "west"))
+    result = fit("site", frame, {"treatment": 1})
+    assert (
+        "a tie"
+        in assert_agrees(open_report(result), result, pd.DataFrame({"site": ["west"]}))["note"][0]
+    )
