@@ -108,7 +108,7 @@ def _scale(plan: Plan, rows: Rows) -> Scale:
         return LogTime()
     is_flag = builder.measure == "mean" and builder.gain() is None and outcomes.ends is None
     measure = "risk" if is_flag and is_binary(outcomes.values) else builder.measure
-    return SCALES[plan.spec.effect](measure, builder.gain())
+    return SCALES[plan.spec.effect](measure, builder.gain(), builder.measured_in())
 
 
 def _dose(decision: DecisionPlan, table: Table) -> tuple[Any, Treatment]:

@@ -15,7 +15,7 @@ from dtrkit.engine.scales import Terms
 NUDGE = 1e-7
 LEAST_PILOT = 1e-5  # of the mean. Any m will do, and this keeps the equations well conditioned
 MOST_NUDGED = 1e-4  # the part that those nudges may have in a solution
-LARGEST_GAIN = 12  # a ratio of 160,000 is a coefficient on its way to infinity
+MOST_MOVED = 1e-3  # how far twice the nudge may move the blip
 
 
 def solve(
@@ -42,14 +42,19 @@ def solve(
         for one in range(len(theta)):
             theta[one], own = newton.correlated(system, theta[one], one, counts[one])
             system = own if full is None else system
-    # Equations with no solution have one after the nudge, which then rests on it.
-    nudged = decision.scale.terms(outcome - given, linear := theta @ decision.design, pilot)
-    part = (loadings[0] * nudged.factor * nudged.slope).sum(axis=1) / _total(loadings[0] * pilot)[
+    # Equations with no solution have one after the nudge, which then moves with it or rests on it.
+    at = decision.scale.terms(outcome, linear := theta @ decision.design, pilot)
+    pull = at.residual - decision.scale.terms(given, linear, pilot).residual
+    plain = (
+        system if decision.correlation.is_identity else equations.Independent(decision, np.empty(0))
+    )
+    moved = plain.solve([each * at.factor for each in loadings], pull[:, None], at.slope).theta[
         :, 0
     ]
-    runs_off = np.abs(linear - decision.baseline(theta)).max(axis=1) > LARGEST_GAIN
-    runs_off &= bool(decision.treatment.arms)  # a dose's gain is from 0, which may be far away
-    runs_off |= (part > MOST_NUDGED) & (decision.scale.limits[1] > 1)
+    part = np.abs(loadings[0] * at.factor * pull).sum(axis=1) / _total(loadings[0] * pilot)[:, 0]
+    runs_off = (np.abs(moved[:, decision.blocks[0].stop :]).max(axis=1) > MOST_MOVED) | (
+        part > MOST_NUDGED
+    )
     failures = np.where(runs_off, Failure.NO_EVENTS, newton.failures)
     return Solution(
         theta[:, None], newton.bread, failures, beta, newton.terms(theta, slice(1))

@@ -29,6 +29,7 @@ class Scale:
     """What the outcome's mean is: a `mean`, a `rate`, or the probability `risk` or `survival`."""
     gain: str | None = None
     """What a difference is called, in the user's terms."""
+    unit: str | None = None
 
     is_linear: ClassVar[bool] = True
     ratios: ClassVar[tuple[str, ...]] = ()
@@ -75,11 +76,8 @@ class Scale:
     def gap(self, *difference: float) -> tuple[str, Floats, str]:
         """A difference between two values, with its interval: words, numbers, and their unit."""
         words = f"expected outcome differs by {'+' * bool(difference[0] > 0)}"
-        return (
-            words,
-            np.multiply(difference, self.percent),
-            " percentage points" * (self.percent > 1),
-        )
+        unit = "percentage points" if self.percent > 1 else self.unit
+        return words, np.multiply(difference, self.percent), f" {unit}" if unit else ""
 
     def mean(self, linear: Floats) -> Floats:
         return linear

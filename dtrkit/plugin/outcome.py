@@ -73,6 +73,10 @@ class OutcomeBuilder(Plugin):
         """Each row's follow-up, and its end: 0 censored, 1 the event, 2 a competing event."""
         return None
 
+    def measured_in(self) -> str | None:
+        """Its unit, such as "days"."""
+        return None
+
     def gain(self) -> str | None:
         """What a difference in the outcome is called, such as "Days gained by 5 years"."""
         return None

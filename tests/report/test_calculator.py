@@ -243,7 +243,7 @@ def test_dates_without_profiles_say_how_to_add_them(fit, trial):
 @pytest.mark.parametrize("effect", ["difference", "ratio", "odds_ratio"])
 def test_risks_and_ratios(fit, open_report, effect):
     models = {"treatment_free": "x + site + z"}
-    result = fit(outcome="y > 1", effect=effect, goal="minimize", models=models)
+    result = fit(outcome="y / 2 + noise > 1", effect=effect, goal="minimize", models=models)
     patients = pd.DataFrame({"x": [-1, 0.5, 2.9, 1], "site": "west", "z": [2, 5, 8, None]})
     page = open_report(result)
     expected = assert_agrees(page, result, patients).iloc[1]

@@ -7,7 +7,7 @@ from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 import dtrkit
 from studies import SPECS, simulator
 
-ROWS = simulator("event_times", patients=400).load()
+ROWS = simulator("event_times", patients=900).load()
 SPEC = dtrkit.load_spec(SPECS / "survival.yaml").model_dump(exclude_none=True)
 
 
@@ -33,7 +33,8 @@ def test_each_recommended_group_has_its_own_patients():
     result = dtrkit.fit(SPEC, ROWS)
     counts = result.figures.survival_by_recommendation().axes[1::2]
     totals = [
-        sum(int(t.get_text()) for t in each.texts if t.get_position()[0] == 0) for each in counts
+        sum(int(t.get_text().replace("none", "0")) for t in each.texts if t.get_position()[0] == 0)
+        for each in counts
     ]
     assert totals == [n for n in result.recommended()["n"] if n]
 

@@ -99,6 +99,9 @@ class RestrictedMean(_AtHorizon):
     def value(self, time: Floats, has_event: Bools) -> Floats:
         return np.where(has_event, time, self.horizon)
 
+    def measured_in(self) -> str | None:
+        return self._unit()
+
     def gain(self) -> str:
         return f"{(self._unit() or 'time').capitalize()} gained free of the event by {self._when()}"
 
