@@ -11,6 +11,7 @@ ROWS = simulator("event_times", patients=900).load()
 SPEC = dtrkit.load_spec(SPECS / "survival.yaml").model_dump(exclude_none=True)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")
 @pytest.mark.parametrize("competing", [None, "died == 1 and age > 70"])
 def test_the_curves_and_the_numbers_at_risk(competing):
     event = "died == 1 and age <= 70" if competing else "died"
