@@ -42,7 +42,6 @@ def spec_schema(registry: Registry) -> tuple[Schema, list[str]]:
     """The schema, and why any plugin's options are missing from it."""
     schema = Spec.model_json_schema(schema_generator=_Untitled)
     definitions, faults = schema["$defs"], list[str]()
-    del definitions["Choice"]
     for key in KINDS:
         options: dict[str, Schema] = {}
         for index, entry in enumerate(each for each in registry.entries if each.kind.key == key):
@@ -56,6 +55,7 @@ def spec_schema(registry: Registry) -> tuple[Schema, list[str]]:
         definitions[key] = _slot(options, any_text=key == "outcome")
     for section in (schema, definitions["Data"], definitions["Decision"]):
         _add_short_forms(section["properties"])
+    _add_learners(schema)
     schema["oneOf"] = [{"required": ["treatment", "models"]}, {"required": ["decisions"]}]
     heading = {"title": "dtrkit spec", "description": "An analysis for `dtrkit fit`."}
     return {"$schema": GenerateJsonSchema.schema_dialect} | schema | heading, faults
@@ -85,11 +85,22 @@ def _slot(options: dict[str, Schema], any_text: bool) -> Schema:
     return {"anyOf": [*([_LONE_VALUE] if any_text else short), long]}
 
 
+def _add_learners(schema: Schema) -> None:
+    """One learner may stand for both."""
+    definitions = schema["$defs"]
+    any_plugin = {"anyOf": [{"type": "string"}, definitions.pop("Choice")]}
+    kind = next((key for key in KINDS if key.startswith("learner")), None)
+    one = any_plugin if kind is None else {"$ref": f"#/$defs/{kind}"}
+    for field in definitions["Learners"]["properties"].values():
+        field["anyOf"][0] = one
+    schema["properties"]["learners"]["anyOf"].insert(0, one)
+
+
 def _add_short_forms(properties: dict[str, Schema]) -> None:
     """pydantic's schema knows only the long forms, to which validators expand the short ones."""
-    short = {"treatment": _LONE_VALUE, "baseline": {"type": "string"}}
-    short["lag_test"] = {"type": "boolean"}
-    for key in properties.keys() & {*KINDS, *short}:
+    short: Schema = {"treatment": _LONE_VALUE, "baseline": {"type": "string"}}
+    short |= {"lag_test": {"type": "boolean"}, "tailoring": {"enum": ["auto", "sparse", "tree"]}}
+    for key in properties.keys() & {*KINDS, *short} - {"learners"}:
         field = properties[key]
         forms = field.pop("anyOf", None) or [{"$ref": field.pop("$ref")}]
         if key in KINDS:

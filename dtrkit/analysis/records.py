@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,9 @@ from dtrkit.spec.models import Spec, locate
 from dtrkit.spec.problems import Problems, Source
 from dtrkit.wording import counted
 
+if TYPE_CHECKING:
+    from dtrkit.analysis.plan import Plan
+
 
 @dataclass(frozen=True)
 class Records:
@@ -50,6 +53,13 @@ class Records:
     unknown: Mapping[str, int] = field(default_factory=dict)
     """For each column of `data.where`, the rows left out because it was missing."""
     n_unknown: int = 0
+    before: "Records | None" = None
+    """The records as they were before anything was derived."""
+
+    @property
+    def underived(self) -> Table:
+        """The table after the joins, `where` and `prepare`. A `where` on derived columns waits."""
+        return (self.before or self).table
 
     @property
     def baseline_columns(self) -> tuple[str, ...]:
@@ -96,25 +106,56 @@ def subset_and_derive(
     records: Records, where: Expression | None, derived: Mapping[str, Expression], source: Source
 ) -> Records:
     """The analysis table. Rows leave first, so that one left out cannot spoil a derived column."""
-    table, unknown, notices = records.table, {}, list(records.notices)
-    n_unknown = 0
-    if where is not None:
-        for name in needed_by(where.columns, derived):
-            with source.at("derive", name):
-                notices += expression_cautions(derived[name], table, as_number=False)
-                table = add_derived(table, name, derived[name])
-        with source.at("data", "where"):
-            notices += table.notices(sorted(ancestry(where.columns, derived)))
-            notices += expression_cautions(where, table, as_number=True)
-            kept, undecided = _test(where, table, derived)
-        unknown = {name: int(rows.sum()) for name, rows in gaps(where, table, undecided).items()}
-        table, n_unknown = table.take(kept), int(undecided.sum())
-    for name in [name for name in derived if name not in table]:
+    if where is not None and not needed_by(where.columns, derived):
+        records = replace(_filtered(records, where, derived, source), where=None)
+    return _derived(records, records.table, where, derived, source)
+
+
+def derive_and_keep(plan: "Plan", records: Records, table: Table) -> Records:
+    """The records made from `table`: any version of `records.underived`, or some of its rows."""
+    return _derived(records.before or records, table, plan.where, plan.derived, plan.source)
+
+
+def _derived(
+    before: Records,
+    table: Table,
+    where: Expression | None,
+    derived: Mapping[str, Expression],
+    source: Source,
+) -> Records:
+    records = replace(before, table=table, before=replace(before, table=table))
+    if where is not None and before.where is not None:
+        records = _extended(records, needed_by(where.columns, derived), derived, source)
+        records = _filtered(records, where, derived, source)
+    return _extended(records, [n for n in derived if n not in records.table], derived, source)
+
+
+def _extended(
+    records: Records, names: list[str], derived: Mapping[str, Expression], source: Source
+) -> Records:
+    table, notices = records.table, list(records.notices)
+    for name in names:
         with source.at("derive", name):
             notices += expression_cautions(derived[name], table, as_number=False)
             table = add_derived(table, name, derived[name])
+    return replace(records, table=table, notices=tuple(notices))
+
+
+def _filtered(
+    records: Records, where: Expression, derived: Mapping[str, Expression], source: Source
+) -> Records:
+    table, notices = records.table, list(records.notices)
+    with source.at("data", "where"):
+        notices += table.notices(sorted(ancestry(where.columns, derived)))
+        notices += expression_cautions(where, table, as_number=True)
+        kept, undecided = _test(where, table, derived)
+    unknown = {name: int(rows.sum()) for name, rows in gaps(where, table, undecided).items()}
     return replace(
-        records, table=table, notices=tuple(notices), unknown=unknown, n_unknown=n_unknown
+        records,
+        table=table.take(kept),
+        notices=tuple(notices),
+        unknown=unknown,
+        n_unknown=int(undecided.sum()),
     )
 
 

@@ -11,6 +11,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PrivateAttr,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -34,6 +35,10 @@ def _path(value: Any) -> Any:
     return fspath(value) if isinstance(value, PathLike) else value
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
 def _short_for(key: str, **others: str) -> BeforeValidator:
     """Let a lone value stand for a mapping of `key` to it."""
 
@@ -46,6 +51,9 @@ def _short_for(key: str, **others: str) -> BeforeValidator:
 Label = Annotated[str, BeforeValidator(_label, json_schema_input_type=str | float | bool)]
 """An arm or a category: 1, 1.0 and "1" are the same label."""
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_text, json_schema_input_type=str | int)]
+Names = Annotated[
+    tuple[Text, ...], BeforeValidator(_listed, json_schema_input_type=list[str] | str)
+]
 FilePath = Annotated[str, Field(min_length=1), BeforeValidator(_path)]
 
 
@@ -77,6 +85,28 @@ class Baseline(FileOptions):
     """Its file, relative to the spec."""
 
 
+class Impute(Section):
+    """Multiple imputation of missing covariates."""
+
+    name: Literal["impute"]
+    datasets: int = Field(default=20, ge=2, le=1000)
+    """How many imputed data sets to make."""
+    seed: int = Field(default=1, ge=0)
+    """The seed of the random numbers."""
+    using: Names = ()
+    """Further columns that help to predict the missing values."""
+
+
+_MISSING_WORDS: TypeAdapter[str] = TypeAdapter(Literal["drop", "error", "impute"])
+
+
+def _missing(value: Any) -> Any:
+    """Settle which form is meant, so that a fault is reported for that form alone."""
+    if isinstance(value, Mapping | Impute):
+        return Impute.model_validate(value)
+    return Impute(name="impute") if _MISSING_WORDS.validate_python(value) == "impute" else value
+
+
 class Data(FileOptions):
     """Where the rows come from, and which of them to use."""
 
@@ -92,13 +122,29 @@ class Data(FileOptions):
     """The column that orders a patient's rows: numbers or dates."""
     where: Text | None = None
     """An expression that is true for the rows to analyse."""
-    missing: Literal["drop", "error"] = "drop"
-    """Whether incomplete rows are dropped and counted, or refused."""
+    missing: Annotated[
+        Literal["drop", "error"] | Impute,
+        BeforeValidator(
+            _missing, json_schema_input_type=Literal["drop", "error", "impute"] | Impute
+        ),
+    ] = "drop"
+    """Whether incomplete rows are dropped and counted, refused, or imputed."""
+    imputation: Text | None = None
+    """The column that numbers the data sets in a file of stacked imputations."""
+
+    @property
+    def impute(self) -> Impute | None:
+        """How to impute, if `missing` asks for it."""
+        return self.missing if isinstance(self.missing, Impute) else None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.path is not None and self.dataset is not None:
             raise ValueError("Give `path` or `dataset`, not both.")
+        if self.impute is not None and self.imputation is not None:
+            raise ValueError(
+                "`imputation` says that the data is imputed already. Remove it, or `missing`."
+            )
         if self.baseline is not None and self.id is None:
             raise ValueError("`baseline` is joined by id, so name the id column in `id`.")
         return self
@@ -167,6 +213,36 @@ class LagTest(Section):
     """The column with the previous treatment. Left out, the patient's previous row supplies it."""
 
 
+class Learners(Section):
+    """What predicts in place of a formula's own regression. One left out keeps its formula."""
+
+    treatment: Slot | None = None
+    """The learner of the propensity."""
+    treatment_free: Slot | None = None
+    """The learner of the outcome."""
+
+
+def _for_both(value: Any) -> Any:
+    is_one = isinstance(value, str | Choice) or (isinstance(value, Mapping) and "name" in value)
+    return {"treatment": value, "treatment_free": value} if is_one else value
+
+
+class Tailoring(Section):
+    """How the tailoring variables are chosen from those of the blip."""
+
+    name: Literal["auto", "sparse", "tree"]
+    depth: int = Field(default=2, ge=1, le=6)
+    """For a tree: the most questions asked of one patient."""
+    min_per_arm: int | None = Field(default=None, ge=1)
+    """For a tree: the fewest rows of each arm in a leaf."""
+
+    @model_validator(mode="after")
+    def _suits_its_name(self) -> Self:
+        if self.name != "tree" and (self.depth != 2 or self.min_per_arm is not None):
+            raise ValueError("`depth` and `min_per_arm` are for `name: tree`. Remove them.")
+        return self
+
+
 def _switch(value: Any) -> Any:
     return ({} if value else None) if isinstance(value, bool) else value
 
@@ -199,6 +275,10 @@ class Spec(Section):
     """The treatment model: `multinomial` if left out, or `normal` for a dose."""
     weights: Slot | None = None
     """The weight scheme: `overlap` if left out."""
+    learners: Annotated[Learners, BeforeValidator(_for_both)] | None = None
+    """One learner for both nuisance models, or one for each. Left out, the formulas as written."""
+    tailoring: Annotated[Tailoring, _short_for("name")] | None = None
+    """How to choose among the blip's variables. Left out, the blip as written."""
     correlation: Slot = Choice(name="independence")
     """The working correlation between a patient's rows."""
     variance: Slot | None = None

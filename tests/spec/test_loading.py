@@ -230,3 +230,41 @@ def test_any_value_under_any_key_gives_a_result_or_an_error(example, data):
     section[last] = data.draw(VALUES)
     with contextlib.suppress(dtrkit.DtrkitError):
         assert "suits its data" in dtrkit.check(content)
+
+
+def loaded(**changes):
+    models = {"treatment_free": "x", "blip": "x"}
+    return dtrkit.load_spec({"treatment": "a", "outcome": "y", "models": models} | changes)
+
+
+def test_missing_is_a_word_or_the_options_of_imputation():
+    plain = loaded(data={"missing": "error"}).data
+    assert (plain.missing, plain.impute) == ("error", None)
+    short = loaded(data={"missing": "impute"}).data.impute
+    assert (short.datasets, short.seed, short.using) == (20, 1, ())
+    spec = loaded(data={"missing": {"name": "impute", "datasets": 5, "using": "w"}})
+    assert (spec.data.impute.datasets, spec.data.impute.using) == (5, ("w",))
+    assert dtrkit.load_spec(spec.model_dump(exclude_none=True, exclude_defaults=True)) == spec
+
+
+def test_one_learner_stands_for_both():
+    both = loaded(learners={"name": "boosting", "rounds": 3}).learners
+    assert both.treatment == both.treatment_free
+    assert both.treatment.options == {"rounds": 3}
+    one = loaded(learners={"treatment_free": "lasso"}).learners
+    assert (one.treatment, one.treatment_free.name) == (None, "lasso")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"data": {"missing": "imput"}}, r"^data.missing: .*Did you mean 'impute'"),
+        ({"data": {"missing": {"name": "impute", "dataset": 5}}}, "Did you mean 'datasets'"),
+        ({"data": {"missing": "impute", "imputation": ".imp"}}, "imputed already"),
+        ({"tailoring": {"name": "sparse", "depth": 3}}, "for `name: tree`"),
+        ({"learners": {"treatmnt": "lasso"}}, "Did you mean 'treatment'"),
+    ],
+)
+def test_faults_in_imputation_learners_and_tailoring(changes, message):
+    with pytest.raises(dtrkit.SpecError, match=message):
+        loaded(**changes)
