@@ -21,12 +21,14 @@ def draw_donors(
     count = int(observed.sum())
     known = principal_axes(response[:, observed])[0]
     scores, sizes = principal_axes(predictors, observed)
+    own = scores[:, observed]
     # Where the donors are too few for least squares, a ridge counts as one more of them.
     shrink = sizes / (sizes + 1 / count) if 2 * len(sizes) >= count else np.ones(len(sizes))
-    slopes = known @ scores[:, observed].T * shrink
-    best = np.linalg.eigh(slopes @ slopes.T)[1][:, -DIRECTIONS:].T
-    known, slopes = best @ known, best @ slopes
-    fitted = slopes @ scores[:, observed]
+    slopes = known @ own.T * shrink
+    if len(known) > DIRECTIONS:
+        best = np.linalg.eigh(slopes @ slopes.T)[1][:, -DIRECTIONS:].T
+        known, slopes = best @ known, best @ slopes
+    fitted = slopes @ own
 
     variances, axes = np.linalg.eigh((known - fitted) @ (known - fitted).T)
     spread = axes * np.sqrt(variances.clip(0) / rng.chisquare(max(count - 1 - shrink.sum(), 1)))
@@ -45,15 +47,23 @@ def _nearby(donors: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
         donors, wanted = np.zeros((1, count)), np.zeros((1, gaps))
     donors = donors.round(12)
     order = np.lexsort(donors)
-    starts = np.flatnonzero(np.r_[True, np.diff(donors[:, order]).any(axis=0)])
-    ties = np.diff(starts, append=count)
-    nearest = int(np.clip(count // 4, 1, NEAREST))
+    donors = donors[:, order]
+    changes = np.flatnonzero((donors[:, 1:] != donors[:, :-1]).any(axis=0)) + 1
+    bounds = np.concatenate([[0], changes, [count]])
+    starts, ties = bounds[:-1], bounds[1:] - bounds[:-1]
+    nearest = min(max(count // 4, 1), NEAREST)
     ranks = np.arange(min(nearest, len(starts))) + 1
-    near = np.asarray(KDTree(donors[:, order[starts]].T).query(wanted.T, ranks)[1])
+    tree = KDTree(donors[:, starts].T, balanced_tree=False)
+    near = np.asarray(tree.query(wanted.T, ranks)[1])
     reached = ties[near].cumsum(axis=1) > rng.integers(nearest, size=(gaps, 1))
     tie = near[np.arange(gaps), reached.argmax(axis=1)]
     # The draw of the parameters cannot move a gap within a tie, so the Bayesian bootstrap does.
-    edges = np.r_[0, rng.standard_exponential(count).cumsum()]
+    edges = rng.standard_exponential(count + 1).cumsum()
     first, end = starts[tie], starts[tie] + ties[tie]
-    places = np.searchsorted(edges, rng.uniform(edges[first], edges[end]), "right") - 1
+    places = (
+        np.searchsorted(
+            edges, edges[first] + rng.random(gaps) * (edges[end] - edges[first]), "right"
+        )
+        - 1
+    )
     return np.asarray(order[places.clip(first, end - 1)])

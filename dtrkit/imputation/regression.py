@@ -28,18 +28,22 @@ def varies(columns: Floats) -> Bools:
     return np.asarray(high - low > NEGLIGIBLE * np.maximum(np.abs(low), np.abs(high)))
 
 
-def principal_axes(columns: Floats, among: Bools | slice = slice(None)) -> tuple[Floats, Floats]:
+def principal_axes(columns: Floats, among: Bools | None = None) -> tuple[Floats, Floats]:
     """Scores that are centred and orthonormal over the rows `among`, and each one's variance.
 
     A direction in which those rows do not vary is left out, so it moves no prediction.
     """
-    columns = columns[varies(columns[:, among])]
-    centred = columns - columns[:, among].mean(axis=1, keepdims=True)
-    centred /= np.linalg.norm(centred[:, among], axis=1, keepdims=True)
-    own = centred[:, among]
-    sizes, axes = np.linalg.eigh(own @ own.T)
-    kept = sizes > NEGLIGIBLE * sizes.max(initial=0)
-    return (axes[:, kept] / np.sqrt(sizes[kept])).T @ centred, sizes[kept]
+    own = np.compress(among, columns, axis=1) if among is not None else columns
+    kept = varies(own)
+    own = own[kept]
+    mean = own.sum(axis=1, keepdims=True) / own.shape[1]
+    own = own - mean
+    gram = own @ own.T
+    norms = np.sqrt(gram.diagonal())
+    sizes, axes = np.linalg.eigh(gram / norms / norms[:, None])
+    spanned = sizes > NEGLIGIBLE * sizes.max(initial=0)
+    turn = axes[:, spanned].T / norms / np.sqrt(sizes[spanned, None])
+    return turn @ (columns[kept] - mean), sizes[spanned]
 
 
 def residuals(columns: Floats, predictors: Floats) -> Floats:

@@ -1,0 +1,19 @@
+"""From the spec's records to the data sets that are analysed."""
+
+from dtrkit.analysis.plan import Plan
+from dtrkit.analysis.records import Records
+from dtrkit.imputation.drawn import draw_datasets
+from dtrkit.imputation.record import Imputed
+from dtrkit.imputation.stacked import read_datasets
+from dtrkit.workers import Workers, one_thread
+
+
+def complete(plan: Plan, records: Records, workers: Workers) -> Imputed | None:
+    """None if the spec asks for no imputation, or nothing can be imputed: `records` then serve."""
+    data = plan.spec.data
+    with records.table.explaining(), one_thread():
+        if data.imputation is not None:
+            return read_datasets(plan, records, data.imputation)
+        if data.impute is not None:
+            return draw_datasets(plan, records, data.impute, workers)
+    return None
