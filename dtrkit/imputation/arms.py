@@ -44,7 +44,7 @@ class Received:
             blocks.append(np.zeros((len(values), len(faces))))
             blocks[-1][:, faces] = values
             names.append((*words, f"no {name}"))
-        columns, visits, analysed = stack(blocks, arm.shape[1]), scope.visits, scope.analysed
+        columns, visits, analysed = stack(blocks, len(scope.rows)), scope.visits, scope.analysed
         first = visits.first(analysed)[visits.patient]
         is_fixed = bool((columns == columns[:, first])[:, analysed].all())
         if is_fixed:

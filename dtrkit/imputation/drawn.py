@@ -154,9 +154,9 @@ def _cautions(scope: Scope, columns: Sequence[ImputedColumn]) -> Iterator[Notice
         )
     covariates = sources(scope.plan, (n for each in scope.plan.decisions for n in each.covariates))
     outcomes = (c for c in columns if c.is_outcome and c.name not in covariates - scope.shared)
-    if counts := [f"{each.n_cells:,} of {each.name}" for each in outcomes]:
+    if cells := [f"{each.n_cells:,} of {each.name}" for each in outcomes]:
         yield Notice(
             "outcome_imputed",
-            f"Missing outcomes were imputed ({listed(counts)}), as if they were like those of "
+            f"Missing outcomes were imputed ({listed(cells)}), as if they were like those of "
             "similar patients in the same arm. To weight for them instead, add `models.censoring`.",
         )

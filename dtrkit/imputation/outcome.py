@@ -18,7 +18,7 @@ def outcome_columns(plan: Plan, table: Table, arm: Ints) -> Floats:
     is how a covariate depends on it under proportional hazards (White and Royston, 2009).
     """
     outcomes, present = _built(plan, table)
-    found = [outcomes.as_built, *outcomes.inputs.values()]
+    found = [outcomes.as_built, outcomes.values[present], *outcomes.inputs.values()]
     if (times := _event_times(plan, table, outcomes, present)) is not None:
         time, status = times
         for cause in np.unique(status[status > 0]):
@@ -57,15 +57,15 @@ def _built(plan: Plan, table: Table) -> tuple[Outcomes, Bools]:
 
 def _event_times(
     plan: Plan, table: Table, outcomes: Outcomes, present: Bools
-) -> tuple[Floats, Floats] | None:
-    builder, status = plan.toolkit.outcome, 1.0 * outcomes.seen[present]
+) -> tuple[Floats, Ints] | None:
+    builder, status = plan.toolkit.outcome, outcomes.seen[present].astype(np.intp)
     with calling(builder):
-        times = getattr(builder, "times", lambda inputs: None)(outcomes.inputs)
-    if times is not None:
-        return np.asarray(times[0], float), np.asarray(times[1], float)
-    if durations := [each.duration for each in plan.decisions if each.duration is not None]:
-        numbers = Evaluator(table.take(present)).numbers
-        return np.nansum([numbers(each) for each in durations], axis=0), status
+        if (times := builder.times(outcomes.inputs)) is not None:
+            return times
     if outcomes.follow_up is not None:
         return outcomes.follow_up, status
-    return (outcomes.as_built, status) if builder.is_survival_time else None
+    if not builder.is_survival_time:
+        return None
+    numbers = Evaluator(table.take(present)).numbers
+    durations = [numbers(each.duration) for each in plan.decisions if each.duration is not None]
+    return np.nansum(durations or [outcomes.as_built], axis=0), status

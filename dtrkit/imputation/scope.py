@@ -24,8 +24,6 @@ WITHIN_PATIENT = {"lag", "lead", "first", "last", "carry_forward", "running_sum"
     f"patient_{each}" for each in ("sum", "mean", "min", "max", "count")
 }
 _ROW = "dtrkit.row"
-# The names under which outcome builders ask for a length of time.
-_TIMES = ("time", "exposure", "tox", "twist", "rel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +102,7 @@ def find_scope(plan: Plan, records: Records, has_event_times: bool) -> Scope:
         mask[..., places] = rows
         return mask
 
-    order, visits = _in_order(plan, records, spread(facing.any(axis=0)))
+    order, visits = _in_order(plan, records, spread(np.logical_or.reduce(facing)))
     dropout = sources(plan, plan.outcome_columns) if found.unseen.any() else ()
     wanted: dict[str, Bools] = {}
     for name, rows, elsewhere in lacking:
@@ -125,7 +123,7 @@ def _withheld(plan: Plan, records: Records, has_event_times: bool) -> dict[str, 
         return [name for each in expressions if each is not None for name in each.columns]
 
     decisions, lag = plan.decisions, plan.spec.lag_test
-    times = [each for name, each in plan.outcome.items() if has_event_times or name in _TIMES]
+    times = [each for name, each in plan.outcome.items() if has_event_times or name == "exposure"]
     asked = (node for node in _nodes(plan) if node.op in ("is_missing", "%in%"))
     waiting = plan.where if (records.before or records).where else None
     reasons: dict[str, list[str | None] | list[str]] = {

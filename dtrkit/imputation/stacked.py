@@ -81,8 +81,8 @@ def _numbers(table: Table, written: str) -> Ints:
     if (odd := ~((numbers >= 0) & (numbers < 2**31) & (numbers == np.floor(numbers)))).any():
         row = int(odd.argmax())
         raise DataError(
-            f"{name} is {table.cell(name, row) or 'missing'} at {table.place(row)}. Name the column "
-            "that numbers the data sets 1, 2, ..., with 0 for the incomplete original."
+            f"{name} is {table.cell(name, row) or 'missing'} at {table.place(row)}. Name the "
+            "column that numbers the data sets 1, 2, ..., with 0 for the incomplete original."
         )
     if (count := len(np.unique(numbers[numbers > 0]))) < 2:
         raise DataError(

@@ -104,6 +104,18 @@ def censored(rng, n):
     return SPEC | {"outcome": outcome, "models": MODELS | {"censoring": "z"}}, frame, [0.3, -0.7]
 
 
+def horizon(rng, n):
+    """The chance of living to time 1, under censoring at random times."""
+    z, x, a = _start(rng, n)
+    x = np.tanh(x)
+    time = rng.exponential(-1 / np.log(0.45 + 0.15 * x + 0.1 * np.tanh(z) + a * (0.1 - 0.4 * x)))
+    end = rng.uniform(0.3, 3, n)
+    seen = np.minimum(time, end)
+    frame = _frame(rng, a, x, z, seen).assign(event=1 * (time < end))
+    outcome = {"name": "survival_probability", "time": "y", "event": "event", "horizon": 1}
+    return SPEC | {"outcome": outcome}, frame, [0.1, -0.4]
+
+
 def dose(rng, n):
     z, x, _ = _start(rng, n)
     a = 0.3 * z + rng.normal(size=n)
@@ -162,6 +174,7 @@ TRIALS = (
     interaction,
     binary,
     censored,
+    horizon,
     dose,
     small_arm,
     visits,
