@@ -13,6 +13,8 @@ from dtrkit.diagnosis.cautions import cautions
 from dtrkit.errors import DtrkitWarning, Notice
 from dtrkit.fitting.record import Fitted
 from dtrkit.fitting.solving import point_fit
+from dtrkit.imputation.record import Imputed
+from dtrkit.imputation.run import complete
 from dtrkit.plugin.registry import Registry, default_registry
 from dtrkit.result import Result
 from dtrkit.spec.load import SpecLike
@@ -36,12 +38,13 @@ def fit(
 
     `spec` is the path of a YAML or TOML file, a mapping or a `Spec`. `data` (a pandas or polars
     frame, or a path) takes the place of the spec's own, and is never changed. `plugins` adds to
-    the installed ones: classes, modules or files; or it is a `Registry`. A bootstrap runs in
-    `jobs` processes or on a Dask `scheduler`, and gives the same answer wherever it runs.
+    the installed ones: classes, modules or files; or it is a `Registry`. Resamples and imputations
+    run in `jobs` processes or on a Dask `scheduler`, and give the same answer wherever they run.
     """
     workers = Workers(jobs, scheduler, progress)
     with one_thread():
-        result = Result(Fitted.of([_analyse(spec, data, plugins)], workers))
+        analyses, imputed = _analyse(spec, data, plugins, workers)
+        result = Result(Fitted.of(analyses, workers, imputed))
     _warn(result.warnings)
     return result
 
@@ -49,13 +52,14 @@ def fit(
 def check(spec: SpecLike, data: Any = None, *, plugins: Plugins = ()) -> Summary:
     """Validate a spec against its data, and say what would be fitted. It reports no estimates."""
     with one_thread():
-        analysis = _analyse(spec, data, plugins)
+        (analysis, *_), imputed = _analyse(spec, data, plugins, Workers())
         # Only solving the equations shows that they have an answer. The variance, which is what
         # can take long, is left out.
-        _warn(dict.fromkeys(cautions(analysis, point_fit(analysis).stages)))
+        found = cautions(analysis, point_fit(analysis).stages)
+        _warn(dict.fromkeys([*(imputed.notices if imputed else ()), *found]))
     toolkit = analysis.plan.toolkit
     shared = [("Correlation", str(toolkit.correlation)), ("Variance", str(toolkit.variance))]
-    facts = [Facts([*study_lines(analysis), *shared])]
+    facts = [Facts([*study_lines(analysis, imputed), *shared])]
     facts += [Facts(list(decision_lines(design))) for design in analysis.designs]
     return Summary.of([*facts, "The spec suits its data."])
 
@@ -81,10 +85,15 @@ def as_registry(plugins: Plugins) -> Registry:
     return Registry(given) if given else default_registry()
 
 
-def _analyse(spec: SpecLike, data: Any, plugins: Plugins) -> Analysis:
-    analysis = analyse(*tabulate(spec, data, as_registry(plugins)))
-    check_extras(analysis)
-    return analysis
+def _analyse(
+    spec: SpecLike, data: Any, plugins: Plugins, workers: Workers
+) -> tuple[list[Analysis], Imputed | None]:
+    """One for each imputed data set, or else the one."""
+    plan, records = tabulate(spec, data, as_registry(plugins))
+    imputed = complete(plan, records, workers)
+    analyses = [analyse(plan, each) for each in (imputed.datasets if imputed else [records])]
+    check_extras(analyses[0])
+    return analyses, imputed
 
 
 def _warn(notices: Iterable[Notice]) -> None:

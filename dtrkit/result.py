@@ -33,7 +33,9 @@ from dtrkit.summary.sections import summarize
 if TYPE_CHECKING:
     from dtrkit.report import Figures
 
-_ESTIMATES = r"term,estimate,se,ci_low,ci_high,p_value(,p_is_bound)?(,\w*ratio(_low|_high)?)*"
+_ESTIMATES = (
+    r"term,estimate,se,ci_low,ci_high,p_value(,p_is_bound|,df,fmi)?(,\w*ratio(_low|_high)?)*"
+)
 _ADVICE = "recommended,.*(margin|gain)_high,.*note"
 _WEIGHTS = "arm,.*,weight,outcome,fitted,residual"
 _STACKED = "^decision(_number)?,.*"  # a later decision's own columns come after the first's last

@@ -37,11 +37,15 @@ def scored(
     if len(left) > (other is not None):
         place = table.place(int((labels.codes == present.index(left[-1])).argmax()))
         test = f"{expression.text} == {next(iter(scores))!r}"
-        cure = "Add them" if other is None else f"If none is the event, write `outcome: {test}`"
+        cure = (
+            "name them there"
+            if other is None
+            else f"if each means no event, write `outcome: {test}`"
+        )
         raise DataError(
             f"{expression.text} also has {quoted(left)} (see {place}), which the outcome does not "
-            f"name.{did_you_mean(left[0], scores)} {cure}; or list a label that means missing "
-            "under `data.missing_by_column`."
+            f"name.{did_you_mean(left[0], scores)} List any label that means missing under "
+            f"`data.missing_by_column`; or else {cure}."
         )
     return read_only(
         np.array([found.get(label, other) for label in present], np.float64)[labels.codes]

@@ -64,7 +64,7 @@ class Design:
         return [(arm, term) for arm, encoder in self.blips.items() for term in encoder.names]
 
 
-def make_design(plan: Plan, rows: Rows, index: int) -> Design:
+def make_design(plan: Plan, rows: Rows, index: int, learnt: Mapping[str, Encoder]) -> Design:
     decision, toolkit, source = plan.decisions[index], plan.toolkit, plan.source
     chosen = rows.eligible[index]
     with source.at(*decision.key, "eligible"):
@@ -74,7 +74,7 @@ def make_design(plan: Plan, rows: Rows, index: int) -> Design:
     table = rows.table if everyone else rows.table.take(chosen)
     with source.at(*decision.key, "treatment"):
         treatment, kind = _READERS[decision.treatment.type](decision, table)
-    models = make_models(source, decision, table, kind, int(seen.sum()))
+    models = make_models(source, decision, table, kind, int(seen.sum()), learnt)
     with source.at(*decision.key, "propensity"):
         inputs = {name: finite_numbers(each, table) for name, each in decision.inputs.items()}
     design = read_only(models["treatment"].basis.columns.T)

@@ -24,16 +24,21 @@ class Model:
 
 
 def make_models(
-    source: Source, decision: DecisionPlan, table: Table, kind: Treatment, seen: int
+    source: Source,
+    decision: DecisionPlan,
+    table: Table,
+    kind: Treatment,
+    seen: int,
+    learnt: Mapping[str, Encoder],
 ) -> dict[str, Model]:
-    """By their keys under `models`. `seen` counts the outcomes."""
+    """By their keys under `models`. `seen` counts the outcomes; `learnt` is by formula."""
     # A formula that several models share is worked out once, and its faults are told of the blip.
     owners = {formula.text: key for key, formula in decision.formulas.items()}
     owners[decision.formulas["blip"].text] = "blip"
     encoders, models = {}, {}
     for text, key in owners.items():
         with source.at(*decision.key, "models", key):
-            encoders[text] = learn(decision.formulas[key], table)
+            encoders[text] = learnt.get(text) or learn(decision.formulas[key], table)
     widths = {key: len(encoders[each.text].columns) for key, each in decision.formulas.items()}
     with source.at(*decision.key, "models"):
         _check_size(widths, kind, len(table), seen)

@@ -4,19 +4,20 @@ import re
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
+from dtrkit import limits
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.records import Records
 from dtrkit.analysis.rows import Rows
-from dtrkit.arrays import Floats, Ints
+from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, Notice
 from dtrkit.formulas.tokens import spelt
 from dtrkit.wording import quoted
 
-_ID = re.compile(r"(.*[\W_])?(id|pid|patid|patient|subject|u?subjid|participant)", re.IGNORECASE)
 _PARAMETER = re.compile(r"param(cd)?", re.IGNORECASE)
-MOST_ENDPOINTS = 12
+MOST_ENDPOINTS, SAMPLE, ENOUGH = 12, 5000, 10
 
 
 def counted_twice(plan: Plan, records: Records, rows: Rows) -> list[Notice]:
@@ -48,33 +49,42 @@ def _parameters(table: Table, time: str) -> Notice | None:
 def _repeated(
     plan: Plan, records: Records, rows: Rows, time: Floats, status: Ints, name: str
 ) -> Notice | None:
-    named = [rows.clusters.patient]
-    for column in filter(_ID.fullmatch, rows.table.columns) if plan.id is None else ():
+    given = np.asarray(pd.factorize(time)[0] * 3 + status)
+    found, cure = _repeats(rows.clusters.patient, given, status > 0), ""
+    # Without `data.id`, any column may be the id. A first few thousand rows are enough to tell.
+    # Patients whose times merely tie are told apart by their arms.
+    for column in plan.arm_columns[:1]:
+        given = given * limits.ARMS + rows.table.ids(column) % limits.ARMS
+    head = rows.table.take(np.arange(min(len(time), SAMPLE)))
+    for column in (
+        head.columns if plan.id is None and len(np.unique(given[:SAMPLE])) < 0.9 * len(head) else ()
+    ):
         with suppress(DataError):
-            named.append(rows.table.ids(column))
-    for patient in named:
-        counts = np.bincount(patient + 1)[1:]
-        if not (several := counts > 1).any():
-            continue
-        # Paired organs may well be censored together, but their events do not fall on one day.
-        telling = np.bincount(patient + 1, status > 0)[1:] * several > 0
-        one = np.zeros(len(counts) + 1)
-        one[patient + 1] = time
-        same = np.bincount(patient + 1, time != one[patient + 1])[1:] == 0
-        if telling.any() and same[telling].mean() > 0.9:
-            first = (
-                f"{spelt(records.time)} == patient_min({spelt(records.time)})"
-                if records.time
-                else "visit == 1"
-            )
-            return Notice(
-                "time_repeated",
-                f"{name} is the same on each of a patient's rows, for "
-                f"{int((same & several).sum()):,} patients with several. Those who live longer "
-                "have more rows, and would count for more. Keep each patient's first row, as in "
-                f"`keep: {first}`.",
-            )
-    return None
+            if (
+                not found
+                and _repeats(head.ids(column), given[:SAMPLE], status[:SAMPLE] > 0) >= ENOUGH
+            ):
+                found, cure = ENOUGH, f"name the id (is it {column!r}?) in `data.id`, and "
+    if not found:
+        return None
+    order = spelt(records.time) if records.time else "VISIT"
+    return Notice(
+        "time_repeated",
+        f"{name} is the same on each of a patient's rows. Those who live longer have more rows, "
+        f"and would count for more. To keep each patient's first, {cure}write "
+        f"`keep: {order} == "
+        f"patient_min({order})`{'' if records.time else ', with the column of visits'}.",
+    )
+
+
+def _repeats(patient: Ints, given: Ints, has_event: Bools) -> int:
+    """How many patients have one time, event and arm on several rows; 0 unless nearly all do."""
+    # Paired organs may well be censored together, but their events do not fall on one day.
+    telling = (np.bincount(patient + 1) > 1) & (np.bincount(patient + 1, has_event) > 0)
+    one = np.zeros(len(telling), np.intp)
+    one[patient + 1] = given
+    same = (np.bincount(patient + 1, given != one[patient + 1]) == 0)[1:][telling[1:]]
+    return int(same.sum()) if same.sum() > 0.9 * len(same) else 0
 
 
 def _endpoints(plan: Plan, records: Records, rows: Rows, time: str) -> Notice | None:

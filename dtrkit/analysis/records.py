@@ -19,6 +19,7 @@ from dtrkit.data.renaming import matched_options, renamed
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, DtrkitError, Notice, SpecError
 from dtrkit.formulas.derived import add_derived, ancestry, needed_by
+from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.evaluate import checked_numbers
 from dtrkit.formulas.expression import (
     Expression,
@@ -55,6 +56,8 @@ class Records:
     n_unknown: int = 0
     before: "Records | None" = None
     """The records as they were before anything was derived."""
+    encoders: Mapping[int, Mapping[str, Encoder]] = field(default_factory=dict)
+    """By decision and formula, those that several versions of the data share."""
 
     @property
     def underived(self) -> Table:

@@ -120,7 +120,9 @@ def _dropped(
         f"Dropped {counted(count, 'row')} of {count + int(kept.sum()):,} for missing values: "
         f"{by_column}. This can bias the estimates"
     )
-    cure = "impute them, or use columns that are more complete"
+    data, cure = plan.spec.data, "use columns that are more complete"
+    if data.impute is None and data.imputation is None:
+        cure = f"set `data.missing: impute`, or {cure}"
     if missing.keys() & {*plan.outcome_columns, *(each.text for each in plan.outcome.values())}:
         cure = "`models.censoring` weights for missing outcomes"
     notices = [Notice("rows_dropped", f"{message}; {cure}.")]

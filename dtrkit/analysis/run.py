@@ -21,7 +21,6 @@ from dtrkit.analysis.roles import check_roles
 from dtrkit.analysis.rows import Rows, choose_rows
 from dtrkit.analysis.toolkit import choose_plugins
 from dtrkit.arrays import Ints
-from dtrkit.data.table import Table
 from dtrkit.engine.problem import Problem
 from dtrkit.engine.scales import Scale
 from dtrkit.errors import DataError, Notice
@@ -97,10 +96,6 @@ class Analysis:
         """The positions that put a decision's rows back in the data's order."""
         return np.argsort(self.rows.places[design.arrays.rows])
 
-    def rows_of(self, index: int) -> Table:
-        """A decision's rows, in the data's order."""
-        return self.designs[index].table.take(self.data_order(self.designs[index]))
-
     @property
     def row_names(self) -> list[str]:
         """The columns that say whose row it is, and when."""
@@ -115,7 +110,7 @@ class Analysis:
     def problem(self, swept: bool = False) -> Problem:
         outcomes, arrays = self.rows.outcomes, tuple(design.arrays for design in self.designs)
         outcome = np.asarray(outcomes.ends) if swept else outcomes.values[None]
-        return Problem(arrays, outcome, self.n_clusters, self.sign, outcomes.exposure)
+        return Problem(arrays, outcome, self.n_clusters, self.sign)
 
     @cached_property
     def notices(self) -> list[Notice]:
@@ -160,7 +155,10 @@ def analyse(plan: Plan, records: Records) -> Analysis:
     with records.table.explaining():
         rows = before_horizon(plan, choose_rows(plan, records))
         rows = replace(rows, notices=(*rows.notices, *counted_twice(plan, records, rows)))
-        designs = tuple(make_design(plan, rows, index) for index in range(len(plan.decisions)))
+        designs = tuple(
+            make_design(plan, rows, index, records.encoders.get(index, {}))
+            for index in range(len(plan.decisions))
+        )
     outcomes = rows.outcomes
     varied = outcomes.values[outcomes.seen] if outcomes.ends is None else outcomes.ends
     if designs[0].arrays.duration is None and not np.ptp(varied, axis=-1).any():

@@ -41,6 +41,11 @@ def _numbers(fitted: Fitted, estimate: Estimate, contrasts: Floats) -> dict[str,
     columns = found._asdict() | {"p_value": estimate.p_values(contrasts)}
     if estimate.p_floor:
         columns["p_is_bound"] = columns["p_value"] <= estimate.p_floor
+    if estimate.datasets > 1:
+        columns |= {
+            "df": estimate.degrees(contrasts),
+            "fmi": estimate.missing_information(contrasts),
+        }
     for name in scale.ratios:
         ends = {"": found.estimate, "_low": found.ci_low, "_high": found.ci_high}
         columns |= {name + end: scale.shown(values) for end, values in ends.items()}

@@ -14,6 +14,7 @@ from pydantic_core import to_jsonable_python
 from dtrkit import __version__
 from dtrkit.analysis.design import Design
 from dtrkit.answers.coefficients import tidy
+from dtrkit.answers.missing import beside_complete_rows, missing_table
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
@@ -44,6 +45,13 @@ def document(fitted: Fitted) -> dict[str, Any]:
         "tests": fitted.tests.table,
         "recommended": recommended(fitted),
     }
+    if (imputed := fitted.imputed) is not None:
+        facts = ("made_by", "n_completed", "within", "iterations", "seed", "unfilled")
+        content["imputation"] = {key: getattr(imputed, key) for key in facts} | {
+            "datasets": len(imputed.datasets),
+            "columns": missing_table(imputed),
+            "blip": beside_complete_rows(fitted),
+        }
     if spec.profiles:
         content["profiles"] = recommend_profiles(fitted)
     if fitted.analysis.preference is not None:

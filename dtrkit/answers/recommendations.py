@@ -15,15 +15,26 @@ def recommended(fitted: Fitted, estimate: Estimate | None = None) -> pd.DataFram
     """A row for each arm of each decision; for a dose, for each end and the range between."""
     analysis, records = fitted.analysis, []
     benefit = analysis.sign * (estimate or fitted.estimate).value
-    for design, span in zip(analysis.designs, analysis.spans, strict=True):
-        labels, chosen = design.kind.choices, design.kind.choose(benefit[span], design.matrices)
-        totals = zip(labels, np.bincount(chosen, minlength=len(labels)).tolist(), strict=True)
-        records += [{"decision": design.number, "arm": label, "n": n} for label, n in totals]
+    for index, (design, span) in enumerate(zip(analysis.designs, analysis.spans, strict=True)):
+        labels, versions = (
+            design.kind.choices,
+            (each.analysis.designs[index] for each in fitted.solution.parts),
+        )
+        counts = [
+            np.bincount(design.kind.choose(benefit[span], each.matrices), minlength=len(labels))
+            for each in versions
+        ]
+        # Over imputed data sets, the average: rounded so that it still adds up.
+        totals = np.diff(np.mean(counts, axis=0).cumsum().round().astype(int), prepend=0).tolist()
+        records += [
+            {"decision": design.number, "arm": a, "n": n}
+            for a, n in zip(labels, totals, strict=True)
+        ]
     return pd.DataFrame(records)
 
 
 def recommendations(fitted: Fitted, index: int) -> tuple[pd.DataFrame, list[Notice]]:
-    table = fitted.analysis.rows_of(index)
+    table = fitted.rows_of(index)
     return Adviser(fitted.rule, index).recommend(table, table.to_frame(), None)
 
 

@@ -46,7 +46,7 @@ class Sweep:
         `row` is the position in `recommendations()`, from 0. The id and time come with it.
         """
         analysis = self._fitted.analysis
-        table = analysis.rows_of(index := decision_index(decision, len(analysis.designs)))
+        table = self._fitted.rows_of(index := decision_index(decision, len(analysis.designs)))
         points = Adviser(self._fitted.rule, index).switch_points(table)
         who = table.select(name for name in analysis.row_names if name not in points).to_frame()
         return who.iloc[points["row"].to_numpy()].reset_index(drop=True).join(points)

@@ -15,10 +15,12 @@ from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.failures import Failure
 from dtrkit.engine.fit import Fit
 from dtrkit.engine.policies import observed_outcomes, policy_scores, rule_choices
+from dtrkit.engine.pooling import pool
 from dtrkit.engine.regime import Stage, first_failures, fit_regime
 from dtrkit.engine.support import rarely_given
 from dtrkit.errors import DataError, DtrkitError, FitError, Notice
 from dtrkit.fitting.record import Fitted
+from dtrkit.fitting.solving import Solved
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
 from dtrkit.labels import find_label
@@ -72,13 +74,15 @@ def policy_values(
     splits: int | None = None,
     seed: int = 0,
 ) -> Value:
-    analysis, fit = fitted.analysis, fitted.solution.parts[0].plain_fit
+    analysis, parts = fitted.analysis, fitted.solution.parts
+    design = analysis.designs[index]
     if policies is None:
         policies = {} if index else fitted.spec.policies
-    design, fixed = analysis.designs[index], fixed_policies(analysis, index, policies)
+    fixed = [fixed_policies(part.analysis, index, policies) for part in parts]
     if splits is None:
-        splits = SPLITS if len(design.table) <= MOST_ROWS_TO_REPEAT else 1
-    if not 2 <= folds <= fit.patients or splits < 1 or seed < 0:
+        # Each imputed data set has a split of its own.
+        splits = SPLITS if len(design.table) <= MOST_ROWS_TO_REPEAT and len(parts) == 1 else 1
+    if not 2 <= folds <= analysis.n_clusters or splits < 1 or seed < 0:
         raise DtrkitError(
             "`folds` must be from 2 to the number of patients, `splits` at least 1, and `seed` "
             "at least 0."
@@ -86,38 +90,44 @@ def policy_values(
     random = np.random.default_rng(seed)
     with one_thread():
         tried = [
-            _cross_fit(fit, index, list(fixed.values()), random.permutation(fit.patients) % folds)
-            for _ in range(splits)
+            [
+                _cross_fit(
+                    part.plain_fit,
+                    index,
+                    list(own.values()),
+                    random.permutation(analysis.n_clusters) % folds,
+                )
+                for _ in range(splits)
+            ]
+            for part, own in zip(parts, fixed, strict=True)
         ]
-    failed = [reason for split in tried for reason in split.failed]
-    scored = sorted((s for s in tried if not np.isnan(s.values[0])), key=lambda s: s.values[0])
-    if not scored:
+    failed = [reason for own in tried for split in own for reason in split.failed]
+    scored = [
+        sorted((s for s in own if not np.isnan(s.values[0])), key=lambda s: s.values[0])
+        for own in tried
+    ]
+    if not all(scored):
         raise FitError(
             f"The models could not be fitted without any one fold ({listed(sorted(set(failed)))}). "
             "Use fewer terms, or more `folds`."
         )
-    middle = scored[len(scored) // 2]
+    unscored = scored[0][len(scored[0]) // 2].unscored
     message = (
-        f"{len(failed)} of {folds * splits} folds could not be fitted "
+        f"{len(failed)} of {folds * splits * len(parts)} folds could not be fitted "
         f"({listed(sorted(set(failed)))}), and the value leaves out "
-        f"{counted(middle.unscored, 'row')}. Use fewer terms."
+        f"{counted(unscored, 'row') if unscored else 'their rows in those splits'}. Use fewer "
+        "terms."
     )
-    df, level = len(design.arrays.clusters) - 1, analysis.plan.spec.level
-    names, doubts = [RULE, *fixed, OBSERVED], _doubts(fit, index, list(fixed.values()))
-    table = _table(names, middle, scored, df, level)
-    observed = observed_outcomes(fit.problem, fit.stages[index:])[design.arrays.rows]
-    table = _within(
-        table.assign(supported=[not each for each in doubts]),
-        observed[analysis.rows.outcomes.seen[design.arrays.rows]],
-    )
-    notices = [Notice("folds_failed", message)] if failed else []
-    return Value(
-        table,
-        _describe(analysis, design, folds, splits),
-        (*notices, *_unsupported(table, doubts)),
-        folds,
-        splits,
-    )
+    unseen = _unseen_errors(parts[0], index, list(fixed[0].values()))
+    estimate = pool([_median(own, unseen, len(design.arrays.clusters) - 1) for own in scored])
+    table = _table([RULE, *fixed[0], OBSERVED], estimate, fitted.spec.level)
+    fit = parts[0].plain_fit
+    doubts = _doubts(fit, index, list(fixed[0].values()))
+    rows = design.arrays.rows[analysis.rows.outcomes.seen[design.arrays.rows]]
+    observed = observed_outcomes(fit.problem, fit.stages[index:])[rows]
+    table = _within(table.assign(supported=[not each for each in doubts]), observed)
+    notices = [*[Notice("folds_failed", message)] * bool(failed), *_unsupported(table, doubts)]
+    return Value(table, _describe(fitted, design, folds, splits), tuple(notices), folds, splits)
 
 
 def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) -> dict[str, Ints]:
@@ -143,7 +153,7 @@ def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) 
 def _cross_fit(fit: Fit, index: int, fixed: list[Ints], fold_of: Ints) -> _Split:
     """Score each fold's rows by the rule and the models that the other folds give."""
     problem, clusters = fit.problem, fit.problem.decisions[index].clusters
-    scores, failed = np.full((2, len(fixed) + 2, len(clusters.patient)), np.nan), []
+    scores, failed = np.full((len(fixed) + 2, len(clusters.patient)), np.nan), []
     for fold in range(fold_of.max() + 1):
         stages = fit_regime(problem, (fold_of != fold)[None].astype(np.float64), fit.stages)[index:]
         if failure := first_failures(stages)[0]:
@@ -151,36 +161,60 @@ def _cross_fit(fit: Fit, index: int, fixed: list[Ints], fold_of: Ints) -> _Split
             continue
         held_out = fold_of[clusters.patient] == fold
         policies = [rule_choices(stages[0], problem.sign), *fixed]
-        scores[..., held_out] = policy_scores(problem, stages, policies)[..., held_out]
-    scored = ~np.isnan(scores[0, 0])
+        scores[:, held_out] = policy_scores(problem, stages, fit.stages[index:], policies)[
+            :, held_out
+        ]
+    scored = ~np.isnan(scores[0])
     clusters, unscored = clusters.take(scored), int((~scored).sum())
     if len(clusters) < 2:
-        return _Split(np.full(len(fixed) + 2, np.nan), scores[0], failed, unscored)
-    totals, exposures = scores[..., scored]
-    means = totals.sum(axis=1) / exposures.sum(axis=1)
-    root = narrow(
-        clusters.sum(totals - means[:, None] * exposures) / exposures.sum(axis=1)[:, None]
-    )
+        return _Split(np.full(len(fixed) + 2, np.nan), scores, failed, unscored)
+    means = scores[:, scored].mean(axis=1)
+    root = narrow(clusters.sum(scores[:, scored] - means[:, None])) / scored.sum()
     return _Split(means, root * np.sqrt(len(clusters) / (len(clusters) - 1)), failed, unscored)
 
 
-def _table(
-    names: list[str], middle: _Split, splits: list[_Split], df: int, level: float
-) -> pd.DataFrame:
-    """The middle split's values. Each variance takes in how far the other splits are from them."""
-    identity, columns = np.eye(len(names)), dict[str, Floats]()
-    for contrasts, headings in (
-        (identity, ("value", "se", "ci_low", "ci_high")),
-        (
-            identity[0] - identity,
-            ("difference", "difference_se", "difference_low", "difference_high"),
-        ),
-    ):
-        errors = [np.column_stack([each.root, each.values - middle.values]) for each in splits]
-        se = np.median([np.linalg.norm(contrasts @ root, axis=1) for root in errors], axis=0)
-        found = Estimate(contrasts @ middle.values, np.diag(se), df).infer(identity, level)
-        columns |= dict(zip(headings, found, strict=True))
-    return pd.DataFrame({"policy": names} | columns)
+def _unseen_errors(solved: Solved, index: int, fixed: list[Ints]) -> Floats:
+    """(policies, cells): what no score shows, the doubt about cells whose outcome never varies."""
+    stage, cells = solved.plain_fit.stages[index], solved.flat_cells[index]
+    policies = np.array(
+        [rule_choices(stage, solved.analysis.sign), *fixed, stage.decision.assignment.treatment]
+    )
+    errors = [
+        cell.spread * ((policies == cell.arm) & cell.group).mean(axis=1)
+        for cell in cells
+        if not any(cell.lies_in(other) for other in cells)
+    ]
+    return np.reshape(errors, (-1, len(policies))).T
+
+
+def _median(splits: list[_Split], unseen: Floats, df: int) -> Estimate:
+    """The middle split's values, and then the rule's differences from them.
+
+    Each variance takes in how far the other splits are from it.
+    """
+    middle = splits[len(splits) // 2]
+    identity = np.eye(len(middle.values))
+    contrasts = np.vstack([identity, identity[0] - identity])
+    errors = [np.column_stack([each.root, each.values - middle.values, unseen]) for each in splits]
+    se = np.median([np.linalg.norm(contrasts @ root, axis=1) for root in errors], axis=0)
+    # A rule that gives everyone one arm differs from that arm by rounding error alone.
+    kept = se > 1e-12 * se.max()
+    return Estimate(
+        np.where(kept | (contrasts.sum(axis=1) > 0), contrasts @ middle.values, 0),
+        np.diag(se * kept),
+        df,
+    )
+
+
+def _table(names: list[str], estimate: Estimate, level: float) -> pd.DataFrame:
+    values, differences = np.split(
+        np.array(estimate.infer(np.eye(2 * len(names)), level)), 2, axis=1
+    )
+    headings = ["value", "se", "ci_low", "ci_high"]
+    headings += [f"difference{end}" for end in ("", "_se", "_low", "_high")]
+    return pd.DataFrame(
+        {"policy": names} | dict(zip(headings, [*values, *differences], strict=True))
+    )
 
 
 def _doubts(fit: Fit, index: int, fixed: list[Ints]) -> list[str]:
@@ -263,12 +297,15 @@ def _choices(design: Design, table: Table, policy: Any) -> Ints:
     return np.array([design.arms.index(arm) for arm in arms], np.intp).take(labels.codes)
 
 
-def _describe(analysis: Analysis, design: Design, folds: int, splits: int) -> str:
+def _describe(fitted: Fitted, design: Design, folds: int, splits: int) -> str:
+    analysis = fitted.analysis
     text = (
         "Each value is the expected outcome under a policy, by the doubly robust (AIPW) estimator, "
         f"cross-fitted over {folds} folds of patients so that no rule is scored on the rows that "
         "made it. Intervals are clustered by patient."
     )
+    if fitted.imputed is not None:
+        text += " It is pooled over the imputed data sets, as if every patient's values were known."
     if splits > 1:
         text += f" It is the median of {splits} random splits, whose spread widens the intervals."
     if len(design.arrays.clusters) < len(design.table):
@@ -277,7 +314,7 @@ def _describe(analysis: Analysis, design: Design, folds: int, splits: int) -> st
             "followed at that one visit. It is not the value of following it throughout."
         )
     if analysis.rows.outcomes.exposure is not None:
-        text += " It is a rate: all the events over all the exposure."
+        text += " It is the mean of the patients' rates."
     if design.number < len(analysis.designs):
         text += " At later decisions, every policy but observed care follows the estimated rule."
     if design.number > 1:

@@ -135,6 +135,11 @@ class Table:
             slots[tidy(name)] = Slot(make, self._origin)
         return replace(self, _slots=slots)
 
+    def updated(self, other: Self) -> "Table":
+        """Add or replace the columns of another table, as they are, matched to rows by position."""
+        assert len(other) == len(self)
+        return replace(self, _slots=self._slots | other._slots)
+
     def rename(self, names: Mapping[str, str], options: FileOptions) -> "Table":
         """Columns under new names, with the `options` that name them so."""
         slots = {names.get(name, name): slot for name, slot in self._slots.items()}

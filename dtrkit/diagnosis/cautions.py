@@ -51,6 +51,8 @@ def _of_design(plan: Plan, design: Design) -> Iterator[Notice]:
 
 
 def _of_fit(design: Design, stage: Stage) -> Iterator[Notice]:
+    covariates = design.arrays.treatment_free.columns
+    yield from design.arrays.unseen.notices(stage.weighting.censoring_parameters, covariates)
     yield from _imbalance(design, stage)
     yield from _extreme_weights(design, stage)
     with calling(correlation := design.arrays.correlation):

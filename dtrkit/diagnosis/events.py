@@ -2,19 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations, islice
 
 import numpy as np
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
-from dtrkit.arrays import Bools, Floats, Ints
-from dtrkit.diagnosis.support import NOTABLE_SHARE, categories_of
+from dtrkit.arrays import Bools, Floats, Ints, narrow
+from dtrkit.data.table import Table
+from dtrkit.diagnosis.support import NOTABLE_SHARE
+from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.policies import expected_outcomes
 from dtrkit.engine.regime import Stage
 from dtrkit.errors import Notice
+from dtrkit.formulas.encoder import Factor
+from dtrkit.formulas.functions import BASES
 from dtrkit.wording import counted, listed
 
 EVENTS_PER_COEFFICIENT = 5
+MOST_VALUES, MOST_GROUPS, MOST_GROUPINGS = 12, 1000, 60
 Z = 1.959963984540054
 
 
@@ -26,47 +32,54 @@ class FlatCell:
     """
 
     words: str
+    arm: int
+    group: Bools
+    """The group's rows, in every arm."""
+    is_lowest: bool
     direction: Floats
     """(θ,): how the blips move if that mean rises by 1."""
     spread: float
     """The standard error that would give Wilson's interval."""
 
+    def lies_in(self, other: "FlatCell") -> bool:
+        return other is not self and other.arm == self.arm and bool(other.group[self.group].all())
+
 
 def flat_cells(analysis: Analysis, design: Design) -> list[FlatCell]:
-    outcomes, arrays = analysis.rows.outcomes, design.arrays
+    outcomes, arrays, blip = analysis.rows.outcomes, design.arrays, design.arrays.blips[0]
     values, seen = outcomes.values[arrays.rows], outcomes.seen[arrays.rows]
-    if outcomes.ends is not None or analysis.plan.toolkit.outcome.is_survival_time:
+    ends = [
+        end for end in (values[seen].min(), values[seen].max()) if (values[seen] == end).sum() > 1
+    ]
+    if outcomes.ends is not None or not ends or not np.ptp(values[seen]):
         return []
-    found: dict[tuple[int, bytes], FlatCell] = {}
-    for end in (values[seen].min(), values[seen].max()):
-        if (others := seen & (values != end)).sum() > seen.sum() - 2 or not others.any():
-            continue
-        step, blip = abs(values[others].mean() - end), arrays.blips[0]
-        for names, group in _groupings(design):
-            present, varied = (_tally(design, group, len(names), rows) for rows in (seen, others))
-            for level in np.flatnonzero(((present > 1) & (varied == 0)).any(axis=0)):
-                if not blip.spans(member := (group == level).astype(np.float64)):
-                    continue
-                flat = np.flatnonzero((present[:, level] > 1) & (varied[:, level] == 0))
-                cells = [
-                    seen & (group == level) & (arrays.assignment.treatment == arm) for arm in flat
+    cell, groupings = _groupings(design)
+    present, found = _tally(design, cell, seen), dict[tuple[int, bytes], FlatCell]()
+    for end in ends:
+        varied = _tally(design, cell, others := seen & (values != end))
+        step = abs(values[others].mean() - end)
+        for factors, cells in groupings:
+            counts = present[:, cells].sum(axis=1)
+            flat = np.flatnonzero((counts > 1) & (varied[:, cells].sum(axis=1) == 0))
+            if not len(flat) or not blip.spans((group := cells[cell]).astype(np.float64)):
+                continue
+            rows = [seen & group & (arrays.assignment.treatment == arm) for arm in flat]
+            sizes = np.array([len(np.unique(arrays.clusters.patient[own])) for own in rows])
+            variances = (step * Z / (sizes + Z**2)) ** 2
+            names = _named(factors, design.table.take([int(group.argmax())]))
+            # Two means at the same end can err only the same way, so their errors do not add.
+            variances -= variances.min() / 2 * (len(flat) == len(design.arms))
+            for arm, own, variance in zip(flat.tolist(), rows, variances, strict=True):
+                signs = np.eye(len(design.arms))[arm, 1:] - (arm == 0)
+                direction = np.r_[
+                    np.zeros(arrays.blocks[0].stop),
+                    np.kron(signs, blip.columns @ group / len(group)),
                 ]
-                sizes = np.array([len(np.unique(arrays.clusters.patient[rows])) for rows in cells])
-                variances = (step * Z / (sizes + Z**2)) ** 2
-                # Two means at the same end can err only the same way, so their errors do not add.
-                variances -= variances.min() / 2 * (len(flat) == len(design.arms))
-                for arm, variance in zip(flat.tolist(), variances, strict=True):
-                    signs = np.eye(len(design.arms))[arm, 1:] - (arm == 0)
-                    shift = np.kron(signs, blip.columns @ member / len(member))
-                    count = counted(int(present[arm, level]), "row")
-                    words = (
-                        f"arm {design.arms[arm]!r}{names[level]} has {_what(analysis, end)} in "
-                        f"{count}"
-                    )
-                    direction = np.r_[np.zeros(arrays.blocks[0].stop), shift]
-                    found.setdefault(
-                        (arm, member.tobytes()), FlatCell(words, direction, np.sqrt(variance))
-                    )
+                words = f"arm {design.arms[arm]!r}{names} has {_what(analysis, design, end, own)}"
+                flat_cell = FlatCell(
+                    words, arm, group, end < values[seen].max(), direction, np.sqrt(variance)
+                )
+                found.setdefault((arm, group.tobytes()), flat_cell)
     return list(found.values())
 
 
@@ -94,6 +107,7 @@ def event_cautions(analysis: Analysis, design: Design, stage: Stage) -> Iterator
                 f"The rule seeks to raise {builder.label()}, since the spec has no `goal`. If the "
                 "event is a bad one, write `goal: minimize`; if a good one, `goal: maximize`.",
             )
+    yield from _exposure_follows_treatment(design, stage)
     if scale.measure == "mean" and outcomes.horizon is None:
         return
     values = outcomes.values[arrays.rows][outcomes.seen[arrays.rows]]
@@ -103,9 +117,9 @@ def event_cautions(analysis: Analysis, design: Design, stage: Stage) -> Iterator
     if events < EVENTS_PER_COEFFICIENT * (size := arrays.blocks[-1].stop):
         yield Notice(
             "few_events",
-            f"There are {counted(events, 'row')} {what} an event, for "
-            f"{counted(size, 'coefficient')}: fewer than {EVENTS_PER_COEFFICIENT} each. The "
-            "estimates are unstable, and their intervals may not hold. Use fewer terms.",
+            f"For {counted(size, 'coefficient')}, the data has {counted(events, 'row')} {what} an "
+            f"event: fewer than {EVENTS_PER_COEFFICIENT} each. The estimates are unstable, and "
+            "their intervals may not hold. Use fewer terms.",
         )
     if scale.percent > 1:
         fitted = (
@@ -114,9 +128,8 @@ def event_cautions(analysis: Analysis, design: Design, stage: Stage) -> Iterator
             else scale.mean(stage.solution.theta[0] @ arrays.design)
         )
         if (share := (np.abs(fitted - 0.5) > 0.5 + 1e-6).any(axis=0).mean()) >= NOTABLE_SHARE:
-            cure = (
-                "Use `effect: ratio`" if scale.is_linear else "Model the rarer of the two outcomes"
-            )
+            cure = "Use `effect: ratio` for a rare outcome, or else `effect: odds_ratio`"
+            cure = cure if scale.is_linear else "Use `effect: odds_ratio` or `difference`"
             yield Notice(
                 "risk_out_of_range",
                 f"For {share:.0%} of the rows, the model puts a probability outside 0 to 1 (from "
@@ -125,39 +138,71 @@ def event_cautions(analysis: Analysis, design: Design, stage: Stage) -> Iterator
             )
 
 
-def _what(analysis: Analysis, end: float) -> str:
-    outcomes = analysis.rows.outcomes
-    if outcomes.horizon is not None:
-        return "only events" if end == 0 else "no events"
-    if analysis.scale.measure == "mean" or end not in (0, 1):
-        return f"only the value {end:.4g}"
-    return "only events" if end else "no events"
+def _exposure_follows_treatment(design: Design, stage: Stage) -> Iterator[Notice]:
+    """A rate weighs as its exposure does, so one that treatment moves undoes the balance."""
+    arrays, weights = design.arrays, stage.weighting.weights[0]
+    if (exposure := arrays.time_at_risk) is None:
+        return
+    bread = np.linalg.pinv((arrays.design * weights) @ arrays.design.T)
+    theta = bread @ arrays.design @ (weights * exposure)
+    scores = arrays.clusters.sum(arrays.design * weights * (exposure - theta @ arrays.design))
+    blips = np.eye(len(theta))[arrays.blocks[0].stop :]
+    is_large = np.linalg.norm(blips @ theta) > 0.02 * exposure[arrays.has_outcome].mean()
+    if is_large and Estimate(theta, narrow(bread @ scores)).wald(blips).pvalue < 0.001:
+        yield Notice(
+            "exposure_follows_treatment",
+            "The exposure differs between treatments, so the weights no longer balance the time at "
+            "risk, and the estimates are right only if the treatment-free model is. Put what "
+            "drives both the rate and the exposure into it. If an event ends the exposure, use the "
+            "outcome `restricted_mean`.",
+        )
 
 
-def _tally(design: Design, group: Ints, size: int, rows: Bools) -> Floats:
-    """(arms, groups)."""
-    by_arm = [np.bincount(group, own * rows, size) for own in design.arrays.assignment.indicators]
-    return np.reshape(by_arm, (-1, size))
+def _what(analysis: Analysis, design: Design, end: float, rows: Bools) -> str:
+    count, measure = counted(int(rows.sum()), "row"), analysis.scale.measure
+    if analysis.rows.outcomes.horizon is not None:
+        return f"{'only' if end == 0 else 'no'} events in the {count} not censored"
+    if measure == "mean" or end not in (0, 1):
+        names = analysis.plan.outcome_columns
+        value = design.table.cell(names[0], int(rows.argmax())) if len(names) == 1 else f"{end:.4g}"
+        return f"only the outcome {value} in {count}"
+    return f"{'only' if end else 'no'} events in {count}"
 
 
-def _groupings(design: Design) -> Iterator[tuple[list[str], Ints]]:
-    """Everyone; then for each term of the blip, the groups that its categories and flags make."""
-    encoder, rows = design.models["blip"].encoder, len(design.table)
-    yield [""], np.zeros(rows, np.intp)
-    coded = {
-        at: found
-        for at, f in enumerate(encoder.factors)
-        if (found := categories_of(f, design.table))
-    }
-    for term in dict.fromkeys(tuple(at for at, _ in column.parts) for column in encoder.columns):
-        if term and all(at in coded for at in term):
-            names, group = [""], np.zeros(rows, np.intp)
-            for at in term:
-                (levels, codes), name = coded[at], encoder.factors[at].name
-                names = [
-                    f"{n} {'and' if n else 'with'} {name} = {level}"
-                    for n in names
-                    for level in levels
-                ]
-                group = group * len(levels) + codes
-            yield names, group
+def _tally(design: Design, cell: Ints, rows: Bools) -> Floats:
+    """(arms, cells)."""
+    by_arm = [np.bincount(cell, own * rows) for own in design.arrays.assignment.indicators]
+    return np.reshape(by_arm, (-1, cell.max() + 1))
+
+
+def _groupings(design: Design) -> tuple[Ints, list[tuple[list[Factor], Bools]]]:
+    """Each row's cell of the blip's discrete variables; and each group's variables and cells.
+
+    A model can spell a group in many ways, so they come from the variables and not from its terms.
+    """
+    factors, coded = design.models["blip"].encoder.factors, {}
+    for at, factor in enumerate(factors):
+        values = factor.values(design.table)[0]
+        if factor.levels or len(np.unique(values[:5000])) <= MOST_VALUES >= len(np.unique(values)):
+            coded[at] = np.unique(values, return_inverse=True)[1]
+    cell = np.zeros(len(design.table), np.intp)
+    for codes in coded.values():
+        cell = np.unique(cell * (codes.max() + 1) + codes, return_inverse=True)[1]
+    first = np.unique(cell, return_index=True)[1]
+    found = [(list[Factor](), np.ones(len(first), bool))]
+    subsets = (each for size in range(1, 5) for each in combinations(coded, size))
+    for some in islice(subsets, MOST_GROUPINGS):
+        group = np.unique([coded[at][first] for at in some], return_inverse=True, axis=1)[1].ravel()
+        levels = range(group.max() + 1) if group.max() < MOST_GROUPS else ()
+        found += [([factors[at] for at in some], group == level) for level in levels]
+    return cell, found
+
+
+def _named(factors: list[Factor], row: Table) -> str:
+    def words(factor: Factor) -> str:
+        if factor.tree.op in BASES:
+            return listed(f"{name} = {row.cell(name, 0)}" for name in factor.tree.columns)
+        value = factor.values(row)[0, 0]
+        return f"{factor.name} = {factor.levels[int(value)] if factor.levels else f'{value:g}'}"
+
+    return f" with {listed(map(words, factors))}" if factors else ""

@@ -39,7 +39,8 @@ def _no_ratio(
         return None
     if _unidentified(design, design.arrays.has_outcome) is not None:
         return None
-    cells = listed((each.words for each in flat_cells(analysis, design)), 6)
+    has_top = analysis.scale.limits[1] == 1
+    cells = listed((c.words for c in flat_cells(analysis, design) if c.is_lowest or has_top), 6)
     cause = cells or "the events are too few, or lie to one side of some term, within an arm"
     return ("models", "blip"), (
         f"The {analysis.scale.effect.lower()} has no finite estimate: {cause}. Merge categories or "

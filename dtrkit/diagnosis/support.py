@@ -6,27 +6,14 @@ import numpy as np
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.models import Model
-from dtrkit.arrays import Bools, Floats, Ints
-from dtrkit.data.table import Table
+from dtrkit.arrays import Bools, Floats
 from dtrkit.engine.support import rarely_given
 from dtrkit.errors import Notice
-from dtrkit.formulas.encoder import Factor
 from dtrkit.plugin.treatment import Assignment
 from dtrkit.wording import counted, listed
 
 NOTABLE_SHARE = 0.01
 BY_CHANCE = 1e-4  # an empty cell that is likelier than this is not remarked on
-
-
-def categories_of(factor: Factor, table: Table) -> tuple[tuple[str, ...], Ints] | None:
-    """Its levels and each row's, for categories or a number that has two values."""
-    first, *others = factor.values(table)
-    low, high = first.min(), first.max()
-    if factor.levels is not None:
-        return factor.levels, first.astype(np.intp)
-    if others or not ((first == low) | (first == high)).all():
-        return None
-    return (f"{low:g}", f"{high:g}")[: 1 + (high > low)], (first > low).astype(np.intp)
 
 
 def empty_cells(
@@ -37,9 +24,12 @@ def empty_cells(
     It gives the factor, the level, the arm, and the level's rows.
     """
     for factor in formula.encoder.factors:
-        if not (coded := categories_of(factor, design.table)):
+        first, *others = factor.values(design.table)
+        low, high = first.min(), first.max()
+        if factor.levels is None and (others or not ((first == low) | (first == high)).all()):
             continue
-        levels, codes = coded
+        levels = factor.levels or (f"{low:g}", f"{high:g}")[: 1 + (high > low)]
+        codes = (first if factor.levels else first > low).astype(np.intp)
         counts = [np.bincount(codes, own * rows, len(levels)) for own in data.indicators]
         for arm, level in np.argwhere(np.reshape(counts, (-1, len(levels))) == 0).tolist():
             yield factor.name, levels[level], arm, codes == level

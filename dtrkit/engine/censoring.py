@@ -7,21 +7,25 @@ With G the chance of being uncensored, and Q(u) the mean outcome of those still 
 where Q(T) stands in for the Y of a censored row. Its mean is Y's whatever Q is, if G is right.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import chdtrc
 
 from dtrkit.arrays import Bools, CrossProduct, Floats, Ints
 from dtrkit.engine.failures import Failure
 from dtrkit.engine.newton import settle
 from dtrkit.engine.unseen import Unseen
+from dtrkit.errors import Notice
 
 PIECES = 50  # under a Cox model, Q is constant on this many stretches, which keeps the work linear
 # Where nobody of some kind is censored, a coefficient is infinite and G is simply 1. This penalty
 # keeps it finite, as it does those of columns that the arms' own baselines absorb.
 RIDGE = 1e-6
+SLIM = 0.02  # a chance of being followed to the horizon
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +102,26 @@ class Horizon(Unseen):
             return f"a Cox model on {formula}{', with a baseline for each arm' * several}"
         return f"the Kaplan-Meier method{' within each arm' * several}"
 
+    def notices(self, parameters: list[Floats], covariates: Floats) -> Iterator[Notice]:
+        covariates = covariates[np.ptp(covariates, axis=1) > 1e-9]
+        if not len(self.columns) and len(covariates) and self.dependence(covariates) < 0.001:
+            yield Notice(
+                "censoring_follows_covariates",
+                "Censoring depends on the treatment-free model's covariates, and Kaplan-Meier "
+                "assumes that it does not, which biases the estimates. List them in "
+                "`models.censoring`.",
+            )
+        if (
+            len(self.columns)
+            and (share := (self.chance_to_last(parameters[0]) < SLIM).mean()) > 0.05
+        ):
+            yield Notice(
+                "horizon_not_reached",
+                f"For {share:.0%} of the rows, patients like them are hardly ever followed to the "
+                "horizon, so their outcomes are borrowed from others and their effects can be far "
+                "off. Lower `outcome.horizon`, or leave them out with `data.where`.",
+            )
+
     def estimate(self, counts: Floats, start: list[Floats] | None) -> tuple[list[Floats], Ints]:
         begin = np.zeros((len(counts), len(self.columns))) + (start[0] if start else 0)
         if not len(self.columns):
@@ -114,14 +138,31 @@ class Horizon(Unseen):
                 component[:, sets.rows] = _completed(sets, own, counts[:, sets.rows], risk)
         return completed
 
+    def dependence(self, columns: Floats) -> float:
+        """The p-value of the score test that censoring does not depend on these columns."""
+        model, ones = replace(self, columns=columns), np.ones((1, len(self.time)))
+        score, information = (
+            each[0] for each in model.derivatives(np.zeros((1, len(columns))), ones)
+        )
+        return float(chdtrc(len(columns), score @ np.linalg.solve(information, score)))
+
+    def chance_to_last(self, beta: Floats) -> Floats:
+        """(rows,): of being uncensored when censoring ends, under the Cox model's coefficients."""
+        chance = np.ones(len(self.time))
+        for sets, columns in self._groups:
+            risk = np.exp(beta @ columns)
+            cumulative = _running(_ratio(sets.leaving(np.ones(risk.shape)), sets.at_risk(risk)))[0]
+            chance[sets.rows] = np.exp(risk[0] * (cumulative[sets.first] - cumulative[-1]))
+        return chance
+
     @cached_property
     def _groups(self) -> list[tuple[RiskSets, Floats]]:
         rows = (np.flatnonzero(self.group == each) for each in range(self.group.max() + 1))
         found = (RiskSets.of(own, self.start, self.time, self.censored) for own in rows)
         return [(sets, self.columns[:, sets.rows]) for sets in found if sets.times]
 
-    def _step(self, beta: Floats, counts: Floats) -> tuple[Floats, Floats]:
-        """For the partial likelihood, with Breslow's treatment of ties."""
+    def derivatives(self, beta: Floats, counts: Floats) -> tuple[Floats, Floats]:
+        """The score and information of the partial likelihood, with Breslow's treatment of ties."""
         score = -RIDGE * beta
         information = np.tile(RIDGE * np.eye(beta.shape[1]), (len(beta), 1, 1))
         for sets, columns in self._groups:
@@ -134,6 +175,10 @@ class Horizon(Unseen):
             means = np.stack([_ratio(sets.at_risk(weight * each), total) for each in columns], 1)
             information += CrossProduct(columns, columns)(expected)
             information -= (means * leaving[:, None]) @ means.mT
+        return score, information
+
+    def _step(self, beta: Floats, counts: Floats) -> tuple[Floats, Floats]:
+        score, information = self.derivatives(beta, counts)
         change = np.asarray(np.linalg.solve(information, score[..., None]), np.float64)[..., 0]
         moves = [np.ptp(change @ columns, axis=1) for _, columns in self._groups]
         return change, np.max(moves, axis=0)

@@ -67,6 +67,41 @@ class Estimate:
     """(coefficients, k): directions that rest on one patient, along which there is no interval."""
     untestable: Floats | None = None
     """The same for directions whose interval was widened, along which there is no test."""
+    datasets: int = 1
+    """If pooled from several, that many last columns of `root` are their spread."""
+
+    @property
+    def within(self) -> "Estimate":
+        """Without the spread between data sets."""
+        if self.datasets == 1 or self.root is None:
+            return self
+        return replace(self, root=self.root[:, : -self.datasets], datasets=1)
+
+    def missing_share(self, contrasts: Floats) -> Floats:
+        """The share of each contrast's variance that is owed to missing values."""
+        squares = self.root_of(contrasts) ** 2
+        total = squares.sum(axis=1)
+        between = squares[:, -self.datasets :].sum(axis=1) * (self.datasets > 1)
+        return np.asarray(np.divide(between, total, where=total != 0, out=0 * total))
+
+    def missing_information(self, contrasts: Floats) -> Floats:
+        """Rubin's fraction, which also allows for the number of data sets."""
+        share = self.missing_share(contrasts)
+        return share + (1 - share) * 2 / (self.degrees(contrasts) + 3)
+
+    def degrees(self, contrasts: Floats) -> Floats:
+        """Of freedom; infinite for a normal interval."""
+        if self.datasets == 1:
+            return np.array([self.df or np.inf])
+        return self.degrees_at(self.missing_share(contrasts))
+
+    def degrees_at(self, share: Floats) -> Floats:
+        """Barnard and Rubin's (1999)."""
+        share = np.clip(share, 1e-9, 0.99)
+        observed = (
+            np.inf if self.df is None else (self.df + 1) / (self.df + 3) * self.df * (1 - share)
+        )
+        return np.asarray(1 / (share**2 / (self.datasets - 1) + 1 / observed))
 
     def blend(self, other: "Estimate", share: float) -> "Estimate":
         """The estimate for (1 - share) times this outcome and share times the other.
@@ -126,9 +161,7 @@ class Estimate:
         estimate, se = contrasts @ self.value, np.linalg.norm(self.root_of(contrasts), axis=1)
         tail = (1 - level) / 2
         if self.draws is None or self.interval == "normal":
-            reach = (
-                -(special.ndtri(tail) if self.df is None else special.stdtrit(self.df, tail)) * se
-            )
+            reach = -special.stdtrit(self.degrees(contrasts), tail) * se
             return Inference(estimate, se, estimate - reach, estimate + reach)
         limits = np.empty((2, len(contrasts)))
         for span in spans(len(contrasts), len(self.draws), KEPT_CELLS // 8):
@@ -144,9 +177,7 @@ class Estimate:
         se[_rests_on(contrasts, self.untestable)] = np.nan
         if self.draws is None or self.interval == "normal":
             z = -np.abs(estimate) / np.where(se > 0, se, np.nan)
-            return np.asarray(
-                2 * (special.ndtr(z) if self.df is None else special.stdtr(self.df, z))
-            )
+            return np.asarray(2 * special.stdtr(self.degrees(contrasts), z))
         draws = self.draws @ contrasts.T
         draws = 2 * estimate - draws if self.interval == "basic" else draws
         beyond = np.minimum((draws <= 0).sum(axis=0), (draws >= 0).sum(axis=0))

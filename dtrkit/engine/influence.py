@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dtrkit.arrays import Floats, Ints, spans
+from dtrkit.arrays import CrossProduct, Floats, Ints, spans
 from dtrkit.engine.equations import residuals
 from dtrkit.engine.regime import Stage
 
@@ -23,12 +23,15 @@ class Influence:
 
     @cached_property
     def design(self) -> Floats:
-        """(θ, rows): R⁻¹ Z, or R⁻¹ times how the residuals fall with θ."""
+        """(θ, rows): R⁻¹ Z; for a ratio, R⁻¹ times the residuals' expected slope.
+
+        Their own slope is 0 without an event, and would put all the leverage on the few with one.
+        """
         system, terms = self.stage.system, self.stage.solution.terms
         return (
             system.design
             if terms is None
-            else system.decorrelate(system.decision.design * terms.slope)
+            else system.decorrelate(system.decision.design * terms.factor)
         )
 
     @cached_property
@@ -75,7 +78,12 @@ class Influence:
             effects[members] = moved.mT
         for cluster, (effect, _) in self._close_looks.items():
             effects[cluster] = effect
-        return effects
+        if self.stage.solution.terms is None:
+            return effects
+        # The leverages were the expected ones. The bread must be the equations' own.
+        return np.asarray(
+            effects @ np.linalg.inv(self._inverse_bread @ self.stage.solution.bread[0]).T
+        )
 
     @cached_property
     def lone_patients(self) -> dict[int, Floats]:
@@ -91,7 +99,12 @@ class Influence:
 
     @cached_property
     def _inverse_bread(self) -> Floats:
-        return np.linalg.inv(self.stage.solution.bread[0])
+        if self.stage.solution.terms is None:
+            return np.linalg.inv(self.stage.solution.bread[0])
+        blocks = [
+            CrossProduct(columns, self.design)(own[None])[0] for columns, own in self.instruments
+        ]
+        return np.linalg.inv(np.concatenate(blocks))
 
     def pull(self, rows: Ints | slice) -> Floats:
         """(θ, rows): B⁻¹ times the rows of W Z."""

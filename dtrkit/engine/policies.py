@@ -1,7 +1,5 @@
 """Each row's doubly robust (AIPW) score under a policy, whose mean is the policy's value."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from dtrkit.arrays import Floats, Ints
@@ -20,22 +18,29 @@ def rule_choices(stage: Stage, sign: int) -> Ints:
     return best_arm(sign * with_reference(stage.decision.gains(stage.solution.theta[0, 0])))
 
 
-def policy_scores(problem: Problem, stages: list[Stage], policies: list[Ints]) -> Floats:
-    """(2, policies + 1, rows) over the rows of `stages[0]`; the last is care as observed.
+def policy_scores(
+    problem: Problem, stages: list[Stage], full: list[Stage], policies: list[Ints]
+) -> Floats:
+    """(policies + 1, rows) over the rows of `stages[0]`; the last is care as observed.
 
-    Each policy chooses at the first of `stages`, and the fitted rule chooses at the later ones. Its
-    value is the mean of the first scores over that of the second, which are of the exposure, or 1.
+    Each policy chooses at the first of `stages`, and the fitted rule chooses at the later ones.
+    Censored outcomes are completed as in the `full` fit: a fold may lack those followed longest.
     """
-    observed = observed_outcomes(problem, stages)
-    if (exposure := problem.exposure) is None:
-        scores = _scores(problem, stages, policies, observed, expected_outcomes)
-        return np.stack([scores, np.ones(scores.shape)])
-    usual = float(exposure[exposure > 0].mean())
-    events = _scores(
-        problem, stages, policies, observed * exposure, lambda s: usual * expected_outcomes(s)
-    )
-    time = _scores(problem, stages, policies, exposure, lambda s: usual + 0 * expected_outcomes(s))
-    return np.stack([events, time])
+    # Two outcomes go back together: under the rule's later choices, and under those observed.
+    observed = _steadied_rates(stages, observed_outcomes(problem, stages))
+    first, both = stages[0], np.stack([observed, observed])
+    spent = _time_spent(stages, len(observed))
+    for index in range(len(stages) - 1, 0, -1):
+        stage, rows = stages[index], stages[index].decision.rows
+        expected = stage.decision.scale.after(spent[index, rows], expected_outcomes(stage))
+        both[:, rows] = full[index].weighting.complete(both[None, :, rows])[0]
+        both[0, rows] = _score(stage, expected, rule_choices(stage, problem.sign), both[0, rows], 1)
+    onward, observed = full[0].weighting.complete(both[None, :, first.decision.rows])[0]
+    censoring = 1 if first.weighting.censoring is None else first.weighting.censoring[0]
+    expected = expected_outcomes(first)
+    scores = [_score(first, expected, policy, onward, censoring) for policy in policies]
+    fitted = _at(expected, first.decision.assignment.treatment)
+    return np.array([*scores, fitted + censoring * (observed - fitted)])
 
 
 def observed_outcomes(problem: Problem, stages: list[Stage]) -> Floats:
@@ -46,29 +51,21 @@ def observed_outcomes(problem: Problem, stages: list[Stage]) -> Floats:
     return observed
 
 
-def _scores(
-    problem: Problem,
-    stages: list[Stage],
-    policies: list[Ints],
-    observed: Floats,
-    expected_at: Callable[[Stage], Floats],
-) -> Floats:
-    # Two outcomes go back together: under the rule's later choices, and under those observed.
-    first, both = stages[0], np.stack([observed, observed])
-    spent = _time_spent(stages, len(observed))
-    for index in range(len(stages) - 1, 0, -1):
-        stage, rows = stages[index], stages[index].decision.rows
-        expected = expected_at(stage)
-        if stage.decision.duration is not None:
-            expected = np.log(spent[index, rows] + np.exp(expected))
-        both[:, rows] = stage.weighting.complete(both[None, :, rows])[0]
-        both[0, rows] = _score(stage, expected, rule_choices(stage, problem.sign), both[0, rows], 1)
-    onward, observed = first.weighting.complete(both[None, :, first.decision.rows])[0]
-    censoring = 1 if first.weighting.censoring is None else first.weighting.censoring[0]
-    expected = expected_at(first)
-    scores = [_score(first, expected, policy, onward, censoring) for policy in policies]
-    fitted = _at(expected, first.decision.assignment.treatment)
-    return np.array([*scores, fitted + censoring * (observed - fitted)])
+def _steadied_rates(stages: list[Stage], rates: Floats) -> Floats:
+    """A row's own rate is wild where its exposure is short, and biased where an event ends it.
+
+    So its gap from the fitted rate counts as its exposure does, against that of rows like it.
+    """
+    steadied = rates.copy()
+    for stage in stages:
+        decision, rows = stage.decision, stage.decision.rows
+        if (exposure := decision.time_at_risk) is not None:
+            seen = decision.has_outcome
+            usual = np.linalg.lstsq(decision.design.T[seen], exposure[seen])[0] @ decision.design
+            fitted = _at(expected_outcomes(stage), decision.assignment.treatment)
+            share = exposure / np.maximum(usual, 0.1 * exposure[seen].mean())
+            steadied[rows] = fitted + share * (rates[rows] - fitted)
+    return steadied
 
 
 def _time_spent(stages: list[Stage], rows: int) -> Floats:

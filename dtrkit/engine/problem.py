@@ -105,4 +105,3 @@ class Problem:
     patients: int
     sign: Literal[1, -1] = 1
     """1 to maximize, -1 to minimize."""
-    exposure: Floats | None = None

@@ -97,6 +97,10 @@ class Scale:
     def carried(self, response: Floats) -> Floats:
         return response
 
+    def after(self, spent: Floats, response: Floats) -> Floats:
+        """A later decision's response on an earlier one's scale, given the durations between."""
+        return response
+
 
 class LogTime(Scale):
     """DWSurv's. With durations, what is carried is the time left after the decision's own."""
@@ -117,6 +121,9 @@ class LogTime(Scale):
 
     def carried(self, response: Floats) -> Floats:
         return np.exp(response)
+
+    def after(self, spent: Floats, response: Floats) -> Floats:
+        return np.asarray(np.log(spent + np.exp(response))) if spent.any() else response
 
 
 class Ratio(Scale):

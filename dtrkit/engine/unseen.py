@@ -1,5 +1,6 @@
 """What is done about outcomes that were not seen. Each way is one class."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -9,6 +10,7 @@ import numpy as np
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.engine import assignment
 from dtrkit.engine.failures import Failure
+from dtrkit.errors import Notice
 from dtrkit.plugin.treatment import Assignment, PropensityModel
 from dtrkit.wording import counted
 
@@ -66,6 +68,10 @@ class Unseen:
     def complete(self, outcome: Floats, parameters: list[Floats], counts: Floats) -> Floats:
         """The outcome that is fitted: (batch or 1, components, rows) in and out."""
         return outcome
+
+    def notices(self, parameters: list[Floats], covariates: Floats) -> Iterator[Notice]:
+        """What its fit gives cause for. `covariates` are the treatment-free model's columns."""
+        return iter(())
 
     def count(self) -> int:
         return 0 if self.seen is None else int((~self.seen).sum())

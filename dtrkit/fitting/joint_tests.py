@@ -11,6 +11,7 @@ from dtrkit.analysis.design import Design
 from dtrkit.arrays import Floats
 from dtrkit.diagnosis.cautions import FEW_PATIENTS, sparse_arms
 from dtrkit.engine.estimate import Estimate, WaldTest
+from dtrkit.engine.pooling import pooled_test
 from dtrkit.engine.small_samples import SmallSample
 from dtrkit.errors import DtrkitError
 from dtrkit.fitting.solving import Solution, Transforms, to_blips
@@ -32,11 +33,14 @@ class JointTests:
     """What made `estimate`."""
 
     def test(self, contrasts: Floats) -> WaldTest:
+        return pooled_test(self._of_complete_data(contrasts), self.estimate, contrasts)
+
+    def _of_complete_data(self, contrasts: Floats) -> WaldTest:
         """A variance that is not the jackknife keeps its own test, unless the data is sparse.
 
         It is then far too ready to reject, and the small-sample test stands in if more cautious.
         """
-        solved, estimate = self.solution.parts[0], self.estimate
+        solved, estimate = self.solution.parts[0], self.estimate.within
         test, is_jackknife = estimate.wald(contrasts), solved.variance.is_jackknife
         to_theta = self.transforms(solved.analysis)
         parts = np.split(contrasts, np.cumsum([len(each) for each in to_theta[:-1]]), axis=1)

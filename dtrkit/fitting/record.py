@@ -1,16 +1,21 @@
 """The record of a finished fit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from dtrkit.analysis.run import Analysis
+import numpy as np
+
+from dtrkit.analysis.run import Analysis, analyse
+from dtrkit.data.table import Table
 from dtrkit.engine.estimate import Estimate
-from dtrkit.errors import Notice
+from dtrkit.errors import DataError, FitError, Notice
 from dtrkit.fitting.joint_tests import JointTests
 from dtrkit.fitting.lag import LagTest, lag_test
 from dtrkit.fitting.rule_making import make_rule, rule_notices
 from dtrkit.fitting.solving import Solution, solve
+from dtrkit.imputation.record import Imputed
 from dtrkit.plugin.guard import calling
 from dtrkit.rule.saved import SavedRule
 from dtrkit.spec.models import Spec
@@ -26,10 +31,11 @@ class Fitted:
     """
 
     solution: Solution
+    imputed: Imputed | None = None
 
     @classmethod
-    def of(cls, analyses: list[Analysis], workers: Workers) -> Self:
-        return cls(solve(analyses, workers, swept=analyses[0].is_linear))
+    def of(cls, analyses: list[Analysis], workers: Workers, imputed: Imputed | None = None) -> Self:
+        return cls(solve(analyses, workers, swept=analyses[0].is_linear), imputed)
 
     @property
     def analysis(self) -> Analysis:
@@ -54,7 +60,39 @@ class Fitted:
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
         of_rule = rule_notices(self.analysis, self.solution.parts[0].fit.stages, self.estimates)
-        return tuple(dict.fromkeys([*self.solution.notices(), *of_rule]))
+        return tuple(
+            dict.fromkeys([*self._imputation_notices(), *self.solution.notices(), *of_rule])
+        )
+
+    @cached_property
+    def complete_rows(self) -> Estimate | str:
+        """The estimate without imputation, or why there is none."""
+        if self.imputed is None or self.imputed.original is None:
+            return "The file has no data set 0, so the complete rows are not known."
+        try:
+            own = analyse(self.analysis.plan, self.imputed.original)
+            if own.labels == self.analysis.labels:
+                workers = self.solution.parts[0].fit.workers
+                return solve([own], workers, self.solution.variance.seed).estimate()
+        except (DataError, FitError):
+            pass
+        return "The complete rows are too few to fit the same blip."
+
+    def _imputation_notices(self) -> Iterator[Notice]:
+        if self.imputed is None:
+            return
+        yield from self.imputed.notices
+        # With so many, a standard error changes by 5% from one seed to the next (von Hippel, 2020).
+        shares = self.estimate.missing_share(np.eye(len(self.estimate.value)))
+        share, count = np.nanmax(shares, initial=0), len(self.solution.parts)
+        if count < (needed := int(np.ceil(1 + (share / 0.05) ** 2 / 2))):
+            cure = f"Set `data.missing: {{name: impute, datasets: {-(-needed // 10) * 10}}}`"
+            yield Notice(
+                "few_imputations",
+                f"Missing values make up to {share:.0%} of a coefficient's variance, and {count} "
+                "data sets are too few for that: other draws would give other intervals. "
+                f"{cure if self.imputed.made_by == 'dtrkit' else f'Impute {needed} or more'}.",
+            )
 
     @cached_property
     def tests(self) -> JointTests:
@@ -66,7 +104,7 @@ class Fitted:
 
     @cached_property
     def rule(self) -> SavedRule:
-        return make_rule(self.analysis, self.knots, self.solution.parts[0].fit.stages)
+        return make_rule(self.analysis, self.knots, self.solution)
 
     @cached_property
     def knots(self) -> dict[float, Estimate]:
@@ -88,6 +126,13 @@ class Fitted:
         if self.analysis.is_linear:
             return self.knots[0].blend(self.knots[1], preference)
         return self.knots[preference]
+
+    def rows_of(self, index: int) -> Table:
+        """A decision's rows, in the data's order. What was imputed is missing here, as it was."""
+        analysis = self.analysis
+        design = analysis.designs[index]
+        table = analysis.records.table if self.imputed is None else self.imputed.with_gaps
+        return table.take(np.sort(analysis.rows.places[design.arrays.rows]))
 
     def correlation(self, index: int) -> dict[str, float]:
         stage = self.solution.parts[0].fit.stages[index]

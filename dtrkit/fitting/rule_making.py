@@ -1,6 +1,6 @@
 """From fitted coefficients to a rule."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.regime import Stage
 from dtrkit.engine.support import rarity_limits
 from dtrkit.errors import DataError, Notice
+from dtrkit.fitting.solving import Solution, Solved
 from dtrkit.formulas.codes import value_labels
 from dtrkit.formulas.derived import ancestry, needed_by
 from dtrkit.formulas.expression import Expression
@@ -35,7 +36,7 @@ from dtrkit.wording import counted, listed
 
 
 def make_rule(
-    analysis: Analysis, knots: Mapping[float, Estimate], stages: Sequence[Stage] = ()
+    analysis: Analysis, knots: Mapping[float, Estimate], solution: Solution | None = None
 ) -> SavedRule:
     """`knots` holds every decision's coefficients at each preference that was fitted."""
     plan, builder, preference = analysis.plan, analysis.plan.toolkit.outcome, None
@@ -48,16 +49,15 @@ def make_rule(
         _decision(analysis, design, [estimate.take(span) for estimate in knots.values()])
         for design, span in zip(analysis.designs, analysis.spans, strict=True)
     )
-    if stages:
-        pairs = zip(decisions, analysis.designs, stages, strict=True)
+    if solution is not None:
         decisions = tuple(
-            d.model_copy(
+            each.model_copy(
                 update={
-                    "support": _support(analysis, one, stage),
-                    "baseline": _baseline(analysis, one, stage),
+                    "support": _support(solution.parts[0], at),
+                    "baseline": _baseline(solution, at),
                 }
             )
-            for d, one, stage in pairs
+            for at, each in enumerate(decisions)
         )
     used = [name for each in decisions for encoder in each.encoders for name in encoder.inputs]
     used += [name for each in plan.decisions if each.eligible for name in each.eligible.columns]
@@ -106,19 +106,37 @@ def _decision(analysis: Analysis, design: Design, estimates: list[Estimate]) -> 
 
 def _narrowed(estimates: list[Estimate]) -> list[Estimate]:
     """The same covariances, from roots with no more columns than they need."""
-    stacked = np.vstack([each.root for each in estimates if each.root is not None])
-    roots = np.split(narrow(stacked), len(estimates))
+    if any(each.root is None for each in estimates):
+        return estimates
+    stacked, count = np.vstack([np.asarray(each.root) for each in estimates]), estimates[0].datasets
+    own = stacked.shape[1] - count * (count > 1)
+    roots = np.split(np.hstack([narrow(stacked[:, :own]), stacked[:, own:]]), len(estimates))
     return [replace(each, root=root) for each, root in zip(estimates, roots, strict=True)]
 
 
-def _baseline(analysis: Analysis, design: Design, stage: Stage) -> SideModel | None:
+def _baseline(solution: Solution, index: int) -> SideModel | None:
+    analysis = solution.parts[0].analysis
+    design = analysis.designs[index]
     if analysis.preference or (analysis.scale.measure == "mean" and analysis.scale.is_linear):
         return None
-    beta = stage.solution.theta[0, :, design.arrays.blocks[0]]
-    return _side_model(analysis, design, "treatment_free", beta) if beta.size else None
+    each = (part.fit.stages[index] for part in solution.parts)
+    beta = [
+        s.decision.treatment_free.to_original @ s.solution.theta[0, 0, s.decision.blocks[0]]
+        for s in each
+    ]
+    return (
+        _side_model(analysis, design, "treatment_free", np.mean(beta, axis=0)[None])
+        if beta[0].size
+        else None
+    )
 
 
-def _support(analysis: Analysis, design: Design, stage: Stage) -> Support | None:
+def _support(solved: Solved, index: int) -> Support | None:
+    analysis, stage, design = (
+        solved.analysis,
+        solved.fit.stages[index],
+        solved.analysis.designs[index],
+    )
     chances = stage.weighting.chances
     if chances is None or not (rare := (chances < (limits := rarity_limits(chances))).any(0)).any():
         return None
@@ -126,22 +144,25 @@ def _support(analysis: Analysis, design: Design, stage: Stage) -> Support | None
     model, odds = design.models["treatment"], np.log(chances / chances[:, :1]).T
     coefficients = odds @ model.basis.columns.T / len(chances)
     is_near = np.abs(coefficients @ model.basis.columns - odds).max() < 0.5
-    side = _side_model(analysis, design, "treatment", coefficients) if is_near else None
+    side = (
+        _side_model(analysis, design, "treatment", coefficients @ model.basis.to_original.T)
+        if is_near
+        else None
+    )
     return Support(limits=tuple(limits * rare), log_odds=side)
 
 
 def _side_model(
     analysis: Analysis, design: Design, key: str, coefficients: Floats
 ) -> SideModel | None:
-    """From coefficients of the formula's basis. None if storing it would name or date a patient."""
+    """None if storing it would name or date a patient."""
     model, patient = design.models[key], design.arrays.clusters.patient
     for factor in model.encoder.factors:
         if any(_identifies(analysis, design.table, name) for name in factor.tree.columns):
             return None
         if factor.levels and len(factor.levels) > max(len(np.unique(patient)) / 5, 2):
             return None
-    own = coefficients @ model.basis.to_original.T
-    return SideModel(encoder=model.encoder, coefficients=own.tolist())
+    return SideModel(encoder=model.encoder, coefficients=coefficients.tolist())
 
 
 def _reading(analysis: Analysis, columns: set[str]) -> Reading:

@@ -1,7 +1,8 @@
 """A fit with its variance, carried back to the user's coefficients."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import get_args
 
@@ -16,7 +17,9 @@ from dtrkit.diagnosis.failures import explained
 from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.failures import Unidentified
 from dtrkit.engine.fit import Fit
+from dtrkit.engine.pooling import pool
 from dtrkit.errors import Notice
+from dtrkit.imputation.agreement import in_dataset
 from dtrkit.plugin.guard import calling, checked, fault
 from dtrkit.plugin.variance import Interval, Variance, VarianceEstimator, seeded
 from dtrkit.wording import listed
@@ -70,7 +73,7 @@ class Solved:
         value, noise = transform @ theta, np.linalg.norm(transform, axis=1) * np.abs(theta).max()
         value[np.abs(value) < 1e-13 * noise] = 0
         lone = [list(each.lone_patients.values()) for each in self.fit.influences]
-        flat = [[c.direction[:, None] * c.spread for c in cells] for cells in self._flat_cells]
+        flat = [[c.direction[:, None] * c.spread for c in cells] for cells in self.flat_cells]
         root, untestable = transform @ root, _directions(transforms, flat)
         if untestable is not None and self._widens:
             root = np.hstack([root, untestable])
@@ -80,7 +83,7 @@ class Solved:
         return Estimate(value, root, df, interval, draws, _directions(transforms, lone), untestable)
 
     @cached_property
-    def _flat_cells(self) -> list[list[FlatCell]]:
+    def flat_cells(self) -> list[list[FlatCell]]:
         return [flat_cells(self.analysis, design) for design in self.analysis.designs]
 
     @property
@@ -106,7 +109,7 @@ class Solved:
                     "or merge categories or arms."
                 )
                 yield from analysis.about(design, [Notice("single_patient_coefficient", message)])
-            if cells := self._flat_cells[design.arrays.index]:
+            if cells := self.flat_cells[design.arrays.index]:
                 yield from analysis.about(design, [flat_cell_notice(cells, self._widens)])
             if not influence.residuals.any():
                 message = (
@@ -140,14 +143,18 @@ class Solution:
 
     @property
     def variance(self) -> Variance:
-        return self.parts[0].variance
+        first = self.parts[0].variance
+        return first if len(self.parts) == 1 else replace(first, interval="normal")
 
     def estimate(self, preference: float | None = None, to: Transforms = to_blips) -> Estimate:
-        (only,) = (part.estimate(preference, to(part.analysis)) for part in self.parts)
-        return only
+        return pool([part.estimate(preference, to(part.analysis)) for part in self.parts])
 
     def notices(self) -> Iterator[Notice]:
-        return self.parts[0].notices()
+        """The first data set's, and any of another kind that a later one gives."""
+        known = set[str]()
+        for part in self.parts:
+            yield from (found := [each for each in part.notices() if each.code not in known])
+            known |= {each.code for each in found}
 
     def again(self, change: Callable[[Analysis], Analysis]) -> "Solution":
         """Another fit under the same seed, so that the one recorded reproduces everything."""
@@ -160,14 +167,15 @@ def solve(
 ) -> Solution:
     """With `swept`, both ends of a linear blend are fitted at once."""
     parts = []
-    for analysis in analyses:
+    for number, analysis in enumerate(analyses, 1):
         estimator = seeded(analysis.plan.toolkit.variance, seed)
-        with one_thread():
+        with one_thread(), in_dataset(number) if len(analyses) > 1 else nullcontext():
             fit = point_fit(analysis, workers, swept)
             with analysis.plan.source.at("variance"), calling(estimator):
                 variance = estimator.estimate(fit)
             root = covariance_root(estimator, variance, len(fit.estimate))
         parts.append(Solved(analysis, fit, variance, root))
+        seed = variance.seed if seed is None else seed
     return Solution(tuple(parts))
 
 

@@ -76,6 +76,10 @@ class Imputed:
     seed: int | None = None
     notices: tuple[Notice, ...] = ()
 
+    @property
+    def with_gaps(self) -> Table:
+        return (self.original or self.datasets[0]).table
+
 
 def shown(table: Table, name: str, rows: Ints) -> Values:
     """Some cells of a column, in the form that a figure needs."""

@@ -59,7 +59,7 @@ def _names(path: Path) -> list[str]:
         return next(csv.reader(stream), []) if path.suffix == ".csv" else list(json.load(stream))
 
 
-RULE = named("^format,(title,)?outcome,goal,level,reading,.*decisions")
+RULE = named("^format,(title,)?outcome,goal,level,(effect,measure,)?reading,.*decisions")
 page_of_ours = opening(
     r"""^<!doctype html>.*"default-src 'none'; img-src data:; style-src 'sha\d+-"""
     r""".*<link rel="icon" href="data:,">"""

@@ -50,6 +50,13 @@ class Simulator(Dataset):
         """The true coefficients by (decision, arm, term), or None if they are not known."""
         return None
 
+    def true_for(self) -> Mapping[str, object]:
+        """What a spec must say for the truth to be its own: `effect`, or its outcome's options.
+
+        Such as {"effect": "ratio", "name": "binary"}. The effect is otherwise a difference.
+        """
+        return {}
+
     def expected_outcomes(self, rows: pd.DataFrame) -> pd.DataFrame | None:
         """Each row's true mean outcome under each arm (one column an arm, named by its label).
 

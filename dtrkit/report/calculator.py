@@ -4,10 +4,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from dtrkit.data.table import Table
-from dtrkit.engine.estimate import Estimate
-from dtrkit.engine.treatments.dose import POINTS
+from dtrkit.engine.treatments.dose import POINTS, least_df
 from dtrkit.errors import DataError
 from dtrkit.formulas.derived import ancestry, needed_by
 from dtrkit.formulas.encoder import Encoder
@@ -80,8 +80,11 @@ def _estimates(view: View, rule: SavedRule, decision: SavedDecision) -> dict[str
 
 
 def _estimate(saved: SavedEstimate, level: float) -> dict[str, Any]:
-    unit = Estimate(np.zeros(1), np.ones((1, 1)), saved.df)
-    return saved.model_dump() | {"critical": float(unit.infer(np.ones((1, 1)), level).ci_high[0])}
+    """`critical` has a t quantile for each hundredth of a variance that is owed to imputation."""
+    estimate = saved.arrays
+    df = estimate.degrees_at(np.linspace(0, 1, 101)) if saved.datasets > 1 else [saved.df or np.inf]
+    critical = special.stdtrit(df, (1 + level) / 2).tolist()
+    return saved.model_dump() | {"critical": critical, "df": least_df(estimate)}
 
 
 def _encoding(table: Table, rule: SavedRule, decision: SavedDecision) -> dict[str, Any]:

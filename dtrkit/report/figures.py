@@ -6,7 +6,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from dtrkit.fitting.record import Fitted
-from dtrkit.report.charts import canvas, curves, effects, preference, trust
+from dtrkit.report.charts import canvas, curves, effects, missing, preference, trust
 from dtrkit.report.dose import DoseView
 from dtrkit.report.view import View
 from dtrkit.rule.lookup import decision_index
@@ -61,6 +61,10 @@ class Figures:
     def gain_curves(self, decision: int | None = None) -> Figure:
         """Each profile's gain from each arm, or its best dose, against the preference."""
         return self._draw(preference.gain_curves, decision)
+
+    def imputations(self, decision: int | None = 1) -> Figure:
+        """Each imputed column's values, beside those observed."""
+        return self._draw(missing.imputations, decision)
 
     def balance(self, decision: int | None = None) -> Figure:
         """The Love plot: each covariate's imbalance before and after weighting."""

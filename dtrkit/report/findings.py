@@ -76,6 +76,11 @@ def worth(view: View) -> Finding:
         f"Against {rival}, the best single arm here, the rule's {_gap(view, single[best])}. "
         f"Against the care observed, its {_gap(view, rows[-1])}. {view.better.capitalize()}."
     )
+    if not (single[best]["difference"] or single[best]["difference_se"]):
+        observed = (
+            f"Against the care observed, its {_gap(view, rows[-1])}. {view.better.capitalize()}."
+        )
+        return Finding(topic, f"No: the rule is {rival}.", observed, "doubt")
     if view.design.number < len(view.fitted.analysis.designs):
         detail += " A single arm is followed by the rule at later decisions."
     if view.is_repeated:

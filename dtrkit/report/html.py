@@ -17,6 +17,7 @@ from markupsafe import Markup, escape
 from matplotlib import rc_context, rcParamsDefault
 
 from dtrkit.answers.document import provenance
+from dtrkit.answers.missing import how_imputed, missing_table
 from dtrkit.answers.value import Value
 from dtrkit.errors import DtrkitError, Notice
 from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
@@ -30,6 +31,7 @@ from dtrkit.report.figures import Figures, views_of
 from dtrkit.report.methods import methods
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import SMALLEST_GROUP, View
+from dtrkit.summary.missing import comparison, fmi_note
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.summary.sections import variance_words
 from dtrkit.wording import counted, interval, listed, number, p_value
@@ -59,7 +61,8 @@ def page(fitted: Fitted, *, patient_rows: bool = False) -> str:
             fitted=fitted,
             views=views,
             patient_rows=patient_rows,
-            study=dict(study_lines(fitted.analysis)) | {"Variance": variance_words(fitted)},
+            study=dict(study_lines(fitted.analysis, fitted.imputed))
+            | {"Variance": variance_words(fitted)},
             cautions=[caution(each, patient_rows) for each in _notices(fitted, views)],
             lag=lag,
             overriding=list(findings.overriding(views[0])),
@@ -126,7 +129,16 @@ def _templates() -> jinja2.Environment:
         "percent": findings.percent,
         "json": partial(json.dumps, ensure_ascii=False, default=str),
     }
-    shown = (number, interval, p_value, counted, listed, decision_lines, policy_name)
+    shown: tuple[Any, ...] = (
+        number,
+        interval,
+        p_value,
+        counted,
+        listed,
+        decision_lines,
+        policy_name,
+    )
+    shown += (how_imputed, missing_table, comparison, fmi_note)
     environment.globals |= {function.__name__: function for function in shown}
     environment.globals |= {"findings_of": findings.findings_of, "worth": findings.worth}
     environment.globals["smallest_group"] = SMALLEST_GROUP

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from dtrkit import __version__
 from dtrkit.analysis.run import Analysis
+from dtrkit.answers.missing import sentences
 from dtrkit.answers.value import Value
 from dtrkit.fitting.record import Fitted
 from dtrkit.plugin.base import Plugin
@@ -37,11 +38,11 @@ _PHRASES = {
 
 def methods(views: list[View]) -> str:
     fitted = views[0].fitted
-    sentences = [*_study(fitted, views[0])]
+    found = [*_study(fitted, views[0])]
     for view in views:
-        sentences += _decision(view, len(views) > 1)
-    sentences += [*_inference(fitted), *_evaluation(views)]
-    return " ".join([*sentences, f"The analysis used dtrkit {__version__}."])
+        found += _decision(view, len(views) > 1)
+    found += [*_inference(fitted), *_evaluation(views)]
+    return " ".join([*found, f"The analysis used dtrkit {__version__}."])
 
 
 def _study(fitted: Fitted, view: View) -> Sentences:
@@ -63,6 +64,8 @@ def _study(fitted: Fitted, view: View) -> Sentences:
         yield f"The analysis was restricted by the condition {spec.data.where}."
     if analysis.rows.n_dropped:
         yield f"We excluded {counted(analysis.rows.n_dropped, 'observation')} with missing values."
+    if fitted.imputed is not None:
+        yield from sentences(fitted.imputed)
     at = (
         f", at {view.preference} = {view.sweep.headline:g}"
         if fitted.analysis.shown_preference
@@ -108,6 +111,7 @@ def _inference(fitted: Fitted) -> Sentences:
     if variance.draws is None or kind == "normal":
         kind = "normal" if variance.df is None else "t"
     df = f" on {variance.df:,g} degrees of freedom" if kind == "t" else ""
+    kind, df = ("t", "") if fitted.imputed else (kind, df)
     yield (
         f"We report {100 * fitted.spec.level:g}% {kind} intervals{df}, from "
         f"{_estimator(fitted)}, without adjustment for multiple comparisons."

@@ -34,6 +34,7 @@ class SavedEstimate(_Part):
     draws: Matrix | None = None
     unreliable: Matrix | None = None
     untestable: Matrix | None = None
+    datasets: int = Field(default=1, ge=1)
 
     @classmethod
     def of(cls, estimate: Estimate) -> Self:

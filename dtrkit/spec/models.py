@@ -199,7 +199,7 @@ class Decision(Section):
     eligible: Text | None = None
     """An expression that is true for the rows that face this decision."""
     duration: Text | None = None
-    """For a time to an event: the time from this decision to the next, or to the end of follow-up."""
+    """For a time to an event: the time from this decision to the next, or to follow-up's end."""
     propensity: Slot | None = None
     """This decision's treatment model, in place of the spec's."""
     weights: Slot | None = None

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
+from dtrkit.imputation.record import Imputed
 from dtrkit.wording import counted
 
 Lines = Iterator[tuple[str, str]]
 
 
-def study_lines(analysis: Analysis) -> Lines:
+def study_lines(analysis: Analysis, imputed: Imputed | None) -> Lines:
     spec, rows, toolkit = analysis.plan.spec, analysis.rows, analysis.plan.toolkit
     data = counted(len(rows.table), "row")
     data += (
@@ -21,6 +22,12 @@ def study_lines(analysis: Analysis) -> Lines:
     data += f", where {spec.data.where}" if spec.data.where else ""
     data += f"; {rows.n_dropped:,} dropped for missing values" if rows.n_dropped else ""
     yield "Data", data
+    if imputed is not None:
+        yield (
+            "Imputed",
+            f"{counted(imputed.n_completed, 'row')}, in "
+            f"{counted(len(imputed.datasets), 'data set')}",
+        )
     outcome = toolkit.outcome.label()
     if analysis.shown_preference is not None:
         name, preference = analysis.shown_preference

@@ -15,6 +15,7 @@ from dtrkit.errors import FitError
 from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
 from dtrkit.fitting.record import Fitted
 from dtrkit.summary.layout import Block, Facts, Grid, Heading, Summary
+from dtrkit.summary.missing import missing_values
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.wording import interval, listed, number, p_value
 
@@ -26,7 +27,7 @@ IRREGULAR = 0.25
 def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
     analysis, spec = fitted.analysis, fitted.spec
     blocks: list[Block] = [Heading(spec.title)] if spec.title else []
-    study, several = list(study_lines(analysis)), len(analysis.designs) > 1
+    study, several = list(study_lines(analysis, fitted.imputed)), len(analysis.designs) > 1
     variance = [("Variance", variance_words(fitted))]
     if several:
         blocks.append(Facts(study + variance))
@@ -42,7 +43,7 @@ def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
             *_tests(fitted, design),
             *_recommended(fitted, design),
         ]
-    blocks += [*_sweep(fitted), *_profiles(fitted), *_lag_test(fitted)]
+    blocks += [*missing_values(fitted), *_sweep(fitted), *_profiles(fitted), *_lag_test(fitted)]
     if fitted.warnings and with_warnings:
         blocks += [Heading("Warnings"), *map(str, fitted.warnings)]
     elif fitted.warnings:
@@ -56,6 +57,8 @@ def variance_words(fitted: Fitted) -> str:
     intervals = f"{variance.interval} intervals"
     if variance.df is not None and variance.interval == "normal":
         intervals = f"t intervals on {variance.df:,g} degrees of freedom"
+    if fitted.imputed is not None:
+        intervals = "t intervals, pooled by Rubin's rules"
     if not variance.details and variance.seed is None:
         return f"{plugin}; {intervals}"
     details = [f"{key}: {value}" for key, value in variance.details.items()]

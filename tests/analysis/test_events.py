@@ -53,6 +53,7 @@ def test_each_way_to_name_the_event_agrees(tmp_path):
     ("keys", "words"),
     [
         ({"outcome": BINARY | {"event": "Yes"}}, "Did you mean 'yes'"),
+        ({"outcome": {"name": "ordinal", "column": "relapses", "levels": [1]}}, "at least 2"),
         (
             {"outcome": {"name": "binary", "column": "grade", "event": "severe"}},
             "'mild' and 'none'",
@@ -152,3 +153,25 @@ def test_the_expected_risks_need_the_treatment_free_columns(effect):
         unseen["modelled_risk_drug"].isna().tolist() == [True, False]
         and unseen["recommended"].notna().all()
     )
+
+
+@pytest.mark.parametrize("blip", ["I(k == 2) + I(k == 3)", "k + I(k^2)", "poly(k, 2)", "C(k) + z"])
+def test_a_group_with_only_events_is_found_however_it_is_spelt(blip):
+    frame = all_improve("a").assign(
+        k=lambda rows: np.where(rows["site"] == "a", 1, 2 + rows.index // 2 % 2)
+    )
+    result = fit(frame.assign(z=np.arange(116) % 7.3), blip, outcome="y")
+    assert "only events in 8 rows" in next(
+        w.message for w in result.warnings if w.code == "no_events"
+    )
+    assert result.rule.recommend({"k": 1, "z": 3})["high_drug"][0] > 0.3
+
+
+def test_the_value_of_an_arm_with_no_events_has_wilsons_interval():
+    frame = ROWS.assign(relapsed=ROWS["relapsed"].mask(ROWS["arm"] == "drug", "no"))
+    row, n = (
+        fit(frame, 1).value().table.set_index("policy").loc["all drug"],
+        (ROWS["arm"] == "drug").sum(),
+    )
+    assert row["value"] == pytest.approx(0, abs=1e-9)
+    assert row["ci_high"] == pytest.approx(3.84 / (n + 3.84), rel=0.01)

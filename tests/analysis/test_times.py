@@ -121,3 +121,26 @@ def test_effects_are_in_the_users_terms():
     result = fit(outcome=years | {"name": "survival_probability"})
     assert "percentage points gained" in result.summary()
     assert f"{100 * result.params.iloc[0]:.2f}" in result.summary()
+
+
+def test_a_repeated_time_is_found_whatever_the_id_is_called():
+    assert "is it 'ptno'" in refusal(VISITS.rename(columns={"patient": "ptno"}))
+    months = ROWS.assign(days=np.ceil(ROWS["days"] / 180) * 180).sort_values("days")
+    assert not fit(months.assign(month=months["days"] / 30)).warnings
+
+
+def test_a_group_that_is_never_followed_to_the_horizon():
+    closed = np.where(ROWS["marker"] > 1, 300 + ROWS["patient"], 3000)
+    frame = ROWS.assign(days=np.minimum(ROWS["lifetime"], closed), died=ROWS["lifetime"] < closed)
+    assert codes(fit(frame)) == {"censoring_follows_covariates"}
+    assert codes(fit(frame, models=MODELS | {"censoring": "I(marker > 1)"})) == {
+        "horizon_not_reached"
+    }
+
+
+def test_the_value_is_kaplan_meiers_even_with_few_at_risk():
+    horizon = ROWS.groupby("arm")["days"].max().min() - 1
+    outcome = NEW | {"name": "survival_probability", "horizon": horizon}
+    result = fit(outcome=outcome, models=dict.fromkeys(MODELS, 1))
+    values = result.value().table["value"].to_numpy()
+    np.testing.assert_allclose(values[2:4] - values[1], result.params, atol=0.03)

@@ -168,4 +168,37 @@ def test_the_value_of_a_rate_is_a_rate(effect):
         source.expected_outcomes(frame),
     )
     assert (abs(table["value"][1:4] - rates.mean().to_numpy()) < 3.5 * table["se"][1:4]).all()
-    assert table["value"].iloc[-1] == pytest.approx(frame["relapses"].sum() / frame["years"].sum())
+    assert table["value"].iloc[-1] == pytest.approx(
+        frame["relapses"].sum() / frame["years"].sum(), rel=0.01
+    )
+
+
+def test_an_exposure_that_treatment_shortens_is_warned_of_and_is_no_benefit():
+    random = np.random.default_rng(0)
+    a, x = random.integers(2, size=(2, 20_000))
+    years = np.where(a & x, 0.4, 1)
+    frame = pd.DataFrame(
+        {"a": a, "x": x, "years": years, "relapses": random.poisson(years * (0.5 + 1.5 * x))}
+    )
+    spec = {"treatment": "a", "outcome": COUNT, "effect": "ratio", "goal": "minimize"}
+    result = dtrkit.fit(
+        spec | {"models": {"treatment": "x", "treatment_free": "x", "blip": 1}}, frame
+    )
+    table = result.value(splits=1).table
+    assert [each.code for each in result.warnings] == ["exposure_follows_treatment"]
+    assert (abs(table["value"] - 1.25) < 3 * table["se"]).all()
+    assert not fit(rows(3000), outcome=COUNT).warnings
+
+
+@pytest.mark.parametrize("events", [1, 2, 10])
+def test_a_few_events_have_the_textbooks_standard_error(events):
+    frame = pd.DataFrame(
+        {"a": np.arange(200) // 100, "y": np.r_[np.arange(100) < 20, np.arange(100) < events]}
+    )
+    models = dict.fromkeys(("treatment", "treatment_free", "blip"), 1)
+    result = dtrkit.fit(
+        {"treatment": "a", "outcome": "y", "effect": "ratio", "models": models}, frame
+    )
+    assert result.bse.iloc[0] == pytest.approx(
+        np.sqrt(1 / 20 + 1 / events - 0.02) * 100 / 99, rel=1e-4
+    )

@@ -276,3 +276,19 @@ def test_a_tie(fit, trial, open_report):
         "a tie"
         in assert_agrees(open_report(result), result, pd.DataFrame({"site": ["west"]}))["note"][0]
     )
+
+
+def test_a_pooled_rule_has_each_gains_own_degrees_of_freedom(trial, open_report):
+    frame = trial.assign(x=trial["x"].mask(trial["cost"] < 0.4))
+    models = {"treatment": 1, "treatment_free": "x", "blip": "x"}
+    data = {"missing": {"name": "impute", "datasets": 4}}
+    result = dtrkit.fit({"data": data, "treatment": "arm", "outcome": "y", "models": models}, frame)
+    page = open_report(result)
+    for x in (-2, 0, 1.5):
+        row = result.rule.recommend({"x": x}).iloc[0]
+        # The page interpolates the t quantile, to more digits than it shows.
+        np.testing.assert_allclose(
+            ask(page, {"x": x})["gains"][1],
+            row[["gain_b", "low_b", "high_b"]].astype(float),
+            atol=1e-4,
+        )

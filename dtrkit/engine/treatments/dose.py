@@ -178,8 +178,13 @@ def _plausible_slopes(estimate: Estimate, blips: list[Floats]) -> Floats:
     if estimate.draws is not None and estimate.interval != "normal":
         sample = np.where(np.isnan(own), np.nan, slopes(estimate.draws, blips))
         return np.asarray(2 * centre - sample if estimate.interval == "basic" else sample)
-    x, y = _spiral(estimate.df)[:, :, None]
+    x, y = _spiral(least_df(estimate))[:, :, None]
     return np.asarray(centre + np.stack([x * first, x * shared + y * own]))
+
+
+def least_df(estimate: Estimate) -> float | None:
+    df = float(np.nanmin(estimate.degrees(np.eye(len(estimate.value))), initial=np.inf))
+    return df if np.isfinite(df) else None
 
 
 def _spiral(df: float | None) -> Floats:

@@ -39,9 +39,17 @@ function drawsOf({ draws, interval, value }, contrast) {
   return draws.map((draw) => (interval === "basic" ? 2 * centre - dot(contrast, draw) : dot(contrast, draw)));
 }
 
+// For a pooled estimate it depends on the share of the variance that lies between the data sets.
+function criticalValue({ critical, datasets }, root) {
+  const place = datasets > 1 ? 100 * Math.min((norm(root.slice(-datasets)) / norm(root)) ** 2 || 0, 0.99) : 0;
+  const [below, above] = [critical[Math.floor(place)], critical[Math.ceil(place)]];
+  return below + (above - below) * (place % 1);
+}
+
 function infer(estimate, contrast, level) {
   const value = dot(contrast, estimate.value);
-  const reach = estimate.critical * norm(rootOf(estimate, contrast));
+  const root = rootOf(estimate, contrast);
+  const reach = criticalValue(estimate, root) * norm(root);
   if (!estimate.draws || Number.isNaN(reach)) return { value, low: value - reach, high: value + reach };
   const [low, high] = quantiles(drawsOf(estimate, contrast), level);
   return { value, low, high };

@@ -54,6 +54,9 @@ class EventTimes(Simulator):
         low, high = self._worth
         return {key: (high - low) * value for key, value in SURVIVAL.truth().items()}
 
+    def true_for(self) -> dict[str, object]:
+        return {"name": self.outcome, "horizon": HORIZON}
+
     def expected_outcomes(self, rows: pd.DataFrame) -> pd.DataFrame:
         low, high = self._worth
         return low + (high - low) * SURVIVAL.outcomes(rows, _treatment_free(rows))

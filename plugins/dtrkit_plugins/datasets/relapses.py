@@ -53,6 +53,9 @@ class Relapses(Simulator):
     def true_blip(self) -> Truth:
         return BLIP.truth()
 
+    def true_for(self) -> dict[str, object]:
+        return {"effect": "ratio", "name": self.outcome}
+
     def expected_outcomes(self, rows: pd.DataFrame) -> pd.DataFrame:
         return BLIP.outcomes(rows, _treatment_free(rows)).apply(np.exp) * (
             5 if self.outcome == "count" else 1
