@@ -16,7 +16,8 @@ def draw_donors(
 
     Both matrices are (columns, rows). A number is one column of `response`, and its transforms or
     a category's indicators are several. The regression's parameters are drawn from their posterior,
-    and a gap's prediction under that draw is matched to the donors' fitted values.
+    and a gap's prediction under that draw is matched to the donors' fitted values. No such draw moves
+    a gap among tied donors, or off the outermost ones, so donors have Bayesian bootstrap weights.
     """
     count = int(observed.sum())
     known = principal_axes(response[:, observed])[0]
@@ -34,12 +35,19 @@ def draw_donors(
     spread = axes * np.sqrt(variances.clip(0) / rng.chisquare(max(count - 1 - shrink.sum(), 1)))
     drawn = slopes + spread @ rng.standard_normal(slopes.shape) * np.sqrt(shrink)
     level = spread @ rng.standard_normal((len(known), 1)) / np.sqrt(count)
-    chosen = _nearby(fitted, level + drawn @ scores[:, ~observed], rng)
+    wanted, weights = level + drawn @ scores[:, ~observed], rng.standard_exponential(count)
+    chosen = _nearby(fitted, wanted, min(max(count // 4, 1), NEAREST), weights, rng)
+    # Gaps are often predicted beyond the donors, whose own numbers would then shrink every slope.
+    # So the number taken is the observed one nearest to the prediction plus the donor's residual.
+    if (response[:, observed] ** 2 != response[:, observed]).any():
+        chosen = _nearby(known, known[:, chosen] + wanted - fitted[:, chosen], 1, weights, rng)
     return np.flatnonzero(observed)[chosen]
 
 
-def _nearby(donors: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
-    """For each wanted point, one of the nearest donors, or of those that tie with it."""
+def _nearby(
+    donors: Floats, wanted: Floats, nearest: int, weights: Floats, rng: np.random.Generator
+) -> Ints:
+    """For each wanted point, one of the `nearest` donors or of their ties, by their weights."""
     from scipy.spatial import KDTree
 
     count, gaps = donors.shape[1], wanted.shape[1]
@@ -50,20 +58,14 @@ def _nearby(donors: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
     donors = donors[:, order]
     changes = np.flatnonzero((donors[:, 1:] != donors[:, :-1]).any(axis=0)) + 1
     bounds = np.concatenate([[0], changes, [count]])
-    starts, ties = bounds[:-1], bounds[1:] - bounds[:-1]
-    nearest = min(max(count // 4, 1), NEAREST)
-    ranks = np.arange(min(nearest, len(starts))) + 1
-    tree = KDTree(donors[:, starts].T, balanced_tree=False)
-    near = np.asarray(tree.query(wanted.T, ranks)[1])
-    reached = ties[near].cumsum(axis=1) > rng.integers(nearest, size=(gaps, 1))
-    tie = near[np.arange(gaps), reached.argmax(axis=1)]
-    # The draw of the parameters cannot move a gap within a tie, so the Bayesian bootstrap does.
-    edges = rng.standard_exponential(count + 1).cumsum()
-    first, end = starts[tie], starts[tie] + ties[tie]
-    places = (
-        np.searchsorted(
-            edges, edges[first] + rng.random(gaps) * (edges[end] - edges[first]), "right"
-        )
-        - 1
-    )
-    return np.asarray(order[places.clip(first, end - 1)])
+    tree = KDTree(donors[:, bounds[:-1]].T, balanced_tree=False)
+    near = np.asarray(tree.query(wanted.T, np.arange(min(nearest, len(changes) + 1)) + 1)[1])
+    edges = np.concatenate([[0], weights[order].cumsum()])
+    first, end = bounds[near], bounds[near + 1]
+    sizes, masses = end - first, edges[end] - edges[first]
+    # A tie takes no more than the places that nearer donors leave.
+    shares = (nearest - sizes.cumsum(axis=1) + sizes).clip(0, sizes) / sizes
+    reach = (shares * masses).cumsum(axis=1)
+    tie = np.arange(gaps), (reach > rng.random((gaps, 1)) * reach[:, -1:]).argmax(axis=1)
+    places = np.searchsorted(edges, edges[first[tie]] + rng.random(gaps) * masses[tie], "right") - 1
+    return np.asarray(order[places.clip(first[tie], end[tie] - 1)])

@@ -32,8 +32,8 @@ OPT = {
 
 
 def coverage(runs="400", *names):
-    print("| trial | truth | complete rows | imputed | its simulation error | covered |")
-    print("|---|---|---|---|---|---|")
+    print("| trial | runs | truth | complete rows | imputed | simulation error | covered |")
+    print("|---|---|---|---|---|---|---|")
     for trial in [each for each in TRIALS if each.__name__ in names] or TRIALS:
         found = []
         for seed in range(int(runs)):
@@ -44,7 +44,7 @@ def coverage(runs="400", *names):
         (rows, value, covered), error = np.mean(found, 0), np.std(found, 0)[1] / len(found) ** 0.5
         cells = [", ".join(f"{x:.2f}" for x in each) for each in (truth, rows, value)]
         cells += [f"{error.max():.3f}", ", ".join(f"{share:.1%}" for share in covered)]
-        print(f"| {trial.__name__} | {' | '.join(cells)} |", flush=True)
+        print(f"| {trial.__name__} | {runs} | {' | '.join(cells)} |", flush=True)
 
 
 def like_opt(rows=823):
