@@ -10,6 +10,7 @@ from dtrkit.analysis.horizon import before_horizon
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.records import Records
 from dtrkit.analysis.rows import Rows, choose_rows
+from dtrkit.arrays import Ints
 from dtrkit.errors import DataError, DtrkitError
 from dtrkit.formulas.encoder import Encoder, learn
 from dtrkit.wording import listed
@@ -39,7 +40,7 @@ def agree(plan: Plan, datasets: Sequence[Records], original: Records | None) -> 
     for number, records in enumerate(datasets[1:], 2):
         with in_dataset(number):
             rows = before_horizon(plan, choose_rows(plan, records))
-            _check_rows(first, rows)
+            check_same_rows(_analysed(first), _analysed(rows))
             for index, encoders in _encoders(plan, rows).items():
                 for text, encoder in encoders.items():
                     shared[index][text] = _widened(shared[index][text], encoder)
@@ -68,9 +69,12 @@ def _encoders(plan: Plan, rows: Rows) -> dict[int, dict[str, Encoder]]:
     return found
 
 
-def _check_rows(first: Rows, other: Rows) -> None:
-    analysed = [[np.sort(rows.places[own]) for own in rows.eligible] for rows in (first, other)]
-    if not all(map(np.array_equal, *analysed)):
+def _analysed(rows: Rows) -> list[Ints]:
+    return [np.sort(rows.places[own]) for own in rows.eligible]
+
+
+def check_same_rows(first: Sequence[Ints], other: Sequence[Ints]) -> None:
+    if not all(map(np.array_equal, first, other)):
         raise DataError(
             "Which rows are analysed depends on imputed values, so the data sets cannot be pooled. "
             "Choose rows, and make values missing, by columns that are not imputed."

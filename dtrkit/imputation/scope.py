@@ -69,12 +69,17 @@ def used_columns(plan: Plan) -> frozenset[str]:
     return sources(plan, [*named, *(each.treatment.column for each in plan.decisions)])
 
 
+def derived_rows(plan: Plan, records: Records, data: Table) -> tuple[Table, Ints]:
+    """The analysis table made from `data`, and where each of its rows stands there."""
+    table = derive_and_keep(plan, records, data.with_columns({_ROW: np.arange(len(data))})).table
+    return table, table.numbers(_ROW).astype(np.intp)
+
+
 def find_scope(plan: Plan, records: Records, has_event_times: bool) -> Scope:
     data, withheld = records.underived, _withheld(plan, records, has_event_times)
-    marked = data.with_columns({_ROW: np.arange(len(data))})
     traced = _with_own_columns(plan)
-    table = derive_and_keep(traced, records, marked).table
-    places, found = table.numbers(_ROW).astype(np.intp), eligibility(plan, table)
+    table, places = derived_rows(traced, records, data)
+    found = eligibility(plan, table)
     facing, anyone = np.array(found.eligible), np.logical_or.reduce(found.eligible)
     timed = records.time if plan.toolkit.correlation.time != "unused" else None
     needs = [(column(name), anyone) for name in (plan.id, timed) if name]

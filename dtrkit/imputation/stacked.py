@@ -1,7 +1,5 @@
 """`data.imputation`: a file of stacked imputations, as mice, Stata and SAS write them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from dtrkit.analysis.plan import Plan
@@ -10,9 +8,9 @@ from dtrkit.arrays import Bools, Ints
 from dtrkit.data.renaming import sole_match
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, SpecError
-from dtrkit.imputation.agreement import agree, in_dataset
+from dtrkit.imputation.agreement import agree, check_same_rows, in_dataset
 from dtrkit.imputation.record import Imputed, ImputedColumn, Unfilled, shown
-from dtrkit.imputation.scope import sources, used_columns
+from dtrkit.imputation.scope import derived_rows, sources, used_columns
 from dtrkit.wording import counted, did_you_mean
 
 _ROW_NUMBERS = (".id", "_mi_id", "_mi")  # as mice, Stata's mi and Stata's ice name them
@@ -26,17 +24,13 @@ def read_datasets(plan: Plan, records: Records, written: str) -> Imputed:
         original = np.flatnonzero(number == 0)
         sets = _aligned(table, number, key)
         _check_unchanged(plan, table, sets)
-    # The rows that `where` could not decide were counted in every data set at once.
-    before = records.before or records
-    before = replace(before, unknown={}, n_unknown=0) if len(original) else before
-    copies = len(sets)
-    unknown = {name: count // copies for name, count in before.unknown.items()}
-    before = replace(before, unknown=unknown, n_unknown=before.n_unknown // copies)
-    datasets = []
+    datasets, kept = [], []
     for place, rows in enumerate(sets, 1):
         with in_dataset(place):
-            datasets.append(derive_and_keep(plan, before, table.take(rows)))
-    incomplete = derive_and_keep(plan, before, table.take(original)) if len(original) else None
+            datasets.append(derive_and_keep(plan, records, table.take(rows)))
+            kept.append(derived_rows(plan, records, table.take(rows))[1])
+            check_same_rows(kept[:1], kept[-1:])
+    incomplete = derive_and_keep(plan, records, table.take(original)) if len(original) else None
     agreed = agree(plan, datasets, incomplete)
 
     # Where each row stands in data set 0, or in the first if it is not there.
@@ -56,13 +50,12 @@ def read_datasets(plan: Plan, records: Records, written: str) -> Imputed:
         if own.any()
     )
     had_gap = np.logical_or.reduce(list(gaps.values()))
-    marked = derive_and_keep(plan, before, table.take(sets[0]).with_columns({written: had_gap}))
     return Imputed(
         agreed.datasets,
         agreed.original,
         columns,
         n_rows=len(agreed.rows.table),
-        n_completed=int(marked.table.numbers(written)[agreed.rows.places].sum()),
+        n_completed=int(had_gap[kept[0][agreed.rows.places]].sum()),
         n_dropped=agreed.rows.n_dropped,
         unfilled=tuple(
             Unfilled(name, count, "the file's imputations lack it")
@@ -129,7 +122,7 @@ def _aligned(table: Table, number: Ints, key: Ints) -> list[Ints]:
             raise DataError(
                 f"Data sets {numbers[0]} and {own} do not have the same rows: they have "
                 f"{len(sets[0]):,} and {len(rows):,}, and only one has that at {table.place(row)}. "
-                "Export them whole, and let `data.where` use only columns that were not imputed."
+                "Export them whole."
             )
     # Stata's mlong style has the complete rows only once, in data set 0.
     once = original[~np.isin(key[original], key[sets[0]])]
