@@ -56,6 +56,10 @@ def spec_schema(registry: Registry) -> tuple[Schema, list[str]]:
     for section in (schema, definitions["Data"], definitions["Decision"]):
         _add_short_forms(section["properties"])
     _add_learners(schema)
+    join, labels = definitions["Data"]["properties"]["join"], schema["properties"]["labels"]
+    table = {"anyOf": [{"type": "string"}, join.pop("items")]}
+    join["anyOf"] = [table, {"type": join.pop("type"), "items": table}]
+    labels["additionalProperties"] = {"anyOf": [_LONE_VALUE, labels["additionalProperties"]]}
     schema["oneOf"] = [{"required": ["treatment", "models"]}, {"required": ["decisions"]}]
     heading = {"title": "dtrkit spec", "description": "An analysis for `dtrkit fit`."}
     return {"$schema": GenerateJsonSchema.schema_dialect} | schema | heading, faults

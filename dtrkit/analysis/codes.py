@@ -65,7 +65,7 @@ def _faults(use: Use, table: Table) -> list[str]:
         codes = ", ".join(map(label, unknown.values()))
         faults.append(
             f"{listed(map(repr, counted))} would count as a value. To make it missing, set "
-            f"data.missing_by_column: {{{name}: [{codes}]}}."
+            f"data.missing_by_column: {{{table.heading(name)}: [{codes}]}}."
         )
     answers = {text: code for text, code in coding.items() if text not in unknown}
     yes, no = (_code_of(words, answers) for words in (_YES, _NO))

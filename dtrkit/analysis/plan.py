@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dtrkit.analysis.headers import matched_extras
+from dtrkit.analysis.identity import id_name
+from dtrkit.analysis.joins import tables_to_join
+from dtrkit.analysis.labelling import Labels, read_labels
+from dtrkit.analysis.names import Names
 from dtrkit.analysis.records import Records
 from dtrkit.analysis.toolkit import Toolkit
 from dtrkit.data.renaming import sole_match
 from dtrkit.errors import SpecError
-from dtrkit.formulas.expression import Expression, column, parse_expression, refuse_comparing_na
+from dtrkit.formulas.expression import Expression, column, refuse_comparing_na
 from dtrkit.formulas.formula import Formula, parse_formula
 from dtrkit.labels import find_label, natural_order
 from dtrkit.spec.models import Decision, Spec, Treatment, decisions_of, source_of
@@ -67,6 +71,8 @@ class Plan:
     outcome: Mapping[str, Expression]
     decisions: tuple[DecisionPlan, ...]
     policies: Mapping[str, Expression]
+    keep: Expression | None
+    labels: Labels
 
     def expressions(self) -> Iterator[tuple[Expression, bool]]:
         """All that are worked out on the analysis rows, and whether each must give numbers."""
@@ -80,13 +86,13 @@ class Plan:
 
     @property
     def id(self) -> str | None:
-        """The table's one column that tells patients apart."""
-        return self.spec.data.id
+        """The table's one column that tells patients apart. Made from several, it is hidden."""
+        return id_name(self.id_columns)
 
     @property
     def id_columns(self) -> tuple[str, ...]:
         """The data's own columns that do so."""
-        return () if self.id is None else (self.id,)
+        return self.spec.data.id_columns
 
     @cached_property
     def arm_columns(self) -> list[str]:
@@ -99,18 +105,17 @@ class Plan:
 
 def make_plan(spec: Spec, toolkit: Toolkit, records: Records | None, problems: Problems) -> Plan:
     """What is at fault goes among the problems, and is left out of the plan."""
-    names = _Names(records, problems)
-    derived: dict[str, Expression] = {}
-    for name, text in spec.derive.items():
-        if name in names.known:
-            problems.add(("derive", name), f"The data has a column {name!r}. Choose a new name.")
-        derived |= names.expressions({name: text}, "derive")
-        names.known.append(name)
-    raw = () if records is None else (*records.raw.columns, *records.baseline_columns)
-    for key, options in ((("data",), spec.data), (("data", "baseline"), spec.data.baseline)):
-        declared = (
-            [name for name in options.categorical if not sole_match(name, raw)] if options else []
-        )
+    names = Names(
+        None if records is None else records.table, problems, records.barred if records else {}
+    )
+    derived = names.derived(spec.derive, "derive")
+    keep = names.expressions({"keep": spec.keep}, per_patient=True).get("keep")
+    if spec.data.id is None:
+        _refuse_histories({("derive", n): e for n, e in derived.items()} | {("keep",): keep}, names)
+    files = [] if records is None else [records.raw, *(each.table for each in records.joins)]
+    raw = [name for file in files for name in file.columns]
+    for key, options in [(("data",), spec.data), *tables_to_join(spec.data)]:
+        declared = [name for name in options.categorical if not sole_match(name, raw)]
         names.require(map(names.match, declared), *key, "categorical")
     spec = matched_extras(spec, names.known)
     where = records.where if records else spec.data.where
@@ -123,6 +128,8 @@ def make_plan(spec: Spec, toolkit: Toolkit, records: Records | None, problems: P
         toolkit,
         where=names.expressions({"where": where}, "data").get("where"),
         derived=derived,
+        keep=keep,
+        labels=read_labels(spec, names, files),
         policies=names.expressions(spec.policies, "policies"),
         outcome=names.expressions(outcome, "outcome"),
         decisions=tuple(
@@ -149,43 +156,15 @@ def order_arms(labels: Iterable[str], treatment: Treatment) -> tuple[str, ...]:
     return (reference, *(arm for arm in arms if arm != reference))
 
 
-class _Names:
-    """Parses, and checks the columns named against those that there are."""
-
-    def __init__(self, records: Records | None, problems: Problems) -> None:
-        self.table = None if records is None else records.table
-        self.known = [] if self.table is None else list(self.table.columns)
-        self.problems = problems
-
-    def match(self, name: str) -> str:
-        return sole_match(name, self.known) or name
-
-    def require(self, columns: Iterable[str], *key: str | int) -> None:
-        if self.table is None:
-            return
-        for name in [name for name in columns if name not in self.known][:10]:
-            hint = did_you_mean(name, self.known) or f" The columns are {quoted(self.known, 20)}."
-            if len(alike := [each for each in self.known if each.lower() == name.lower()]) > 1:
-                hint = f" Write which is meant: {quoted(alike, last='or')}."
-            self.problems.add(key, f"There is no column {name!r} in {self.table.source}.{hint}")
-
-    def expressions(
-        self, texts: Mapping[str, str | None], *key: str | int
-    ) -> dict[str, Expression]:
-        parsed = {}
-        for name, text in texts.items():
-            # `outcome: y` has no key `column` to point to.
-            own = key if (*key, name) == ("outcome", "column") else (*key, name)
-            with self.problems.at(*own):
-                if text is not None:
-                    parsed[name] = parse_expression(text, self.known)
-                    self.require(parsed[name].columns, *own)
-                    refuse_comparing_na(parsed[name])
-        return parsed
+def _refuse_histories(expressions: Mapping[Key, Expression | None], names: Names) -> None:
+    for key, expression in expressions.items():
+        for call in expression.calls[:1] if expression else ():
+            message = f"{call.op}() works within a patient. Name the patient's column in `data.id`."
+            names.problems.add(key, message)
 
 
 def _decision(
-    key: Key, decision: Decision, inputs: Mapping[str, str], names: _Names
+    key: Key, decision: Decision, inputs: Mapping[str, str], names: Names
 ) -> DecisionPlan:
     treatment = decision.treatment.model_copy(
         update={"column": names.match(decision.treatment.column)}

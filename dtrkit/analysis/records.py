@@ -1,4 +1,4 @@
-"""The spec's table: read, joined to the baseline, subset, prepared and extended."""
+"""The spec's table: read, joined to the others, subset, prepared and extended."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -7,31 +7,34 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from dtrkit.analysis.codes import column_codings, refuse_wrong_codes
+from dtrkit.analysis.codes import column_codings
+from dtrkit.analysis.deriving import Deriving, decide
 from dtrkit.analysis.expression_cautions import expression_cautions
 from dtrkit.analysis.headers import names_written, new_names
+from dtrkit.analysis.identity import history_keys, id_name, with_id
+from dtrkit.analysis.joins import BASELINE, Joined, join, tables_to_join
+from dtrkit.analysis.preparing import prepare
+from dtrkit.analysis.preparing import prepared_rows as prepared_rows
 from dtrkit.analysis.toolkit import Toolkit
 from dtrkit.data.read import read_table
-from dtrkit.data.renaming import matched_options, renamed
+from dtrkit.data.renaming import matched_options, renamed, sole_match
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, DtrkitError, Notice, SpecError
-from dtrkit.formulas.derived import add_derived, ancestry, needed_by
-from dtrkit.formulas.evaluate import checked_numbers
+from dtrkit.formulas.derived import needed_by
+from dtrkit.formulas.evaluate import condition as condition
 from dtrkit.formulas.expression import (
     Expression,
     parse_expression,
     refuse_comparing_na,
     written_columns,
 )
-from dtrkit.formulas.gaps import gaps
 from dtrkit.plugin.guard import calling, fault
-from dtrkit.plugin.sources import Prepared, Preparer
+from dtrkit.plugin.sources import Preparer
 from dtrkit.spec.files import FileOptions
 from dtrkit.spec.models import Spec, locate
-from dtrkit.spec.problems import Problems, Source
+from dtrkit.spec.problems import Key, Problems, Source
 from dtrkit.wording import counted
 
 if TYPE_CHECKING:
@@ -43,15 +46,16 @@ class Records:
     raw: Table
     """The data as it was read."""
     table: Table
+    spec: Spec
     time: str | None
     files: tuple[Path, ...] = ()
-    baseline: Table | None = None
+    joins: tuple[Joined, ...] = ()
     notices: tuple[Notice, ...] = ()
     known_at: Mapping[str, int] = field(default_factory=dict)
     where: str | None = None
     """The part of `data.where` that is still to be applied."""
     unknown: Mapping[str, int] = field(default_factory=dict)
-    """For each column of `data.where`, the rows left out because it was missing."""
+    """For each column of `data.where` and `keep`, the rows left out because it was missing."""
     n_unknown: int = 0
     before: "Records | None" = None
     """The records as they were before anything was derived."""
@@ -62,8 +66,17 @@ class Records:
         return (self.before or self).table
 
     @property
+    def baseline(self) -> Table | None:
+        return next((each.table for each in self.joins if each.key == BASELINE), None)
+
+    @property
     def baseline_columns(self) -> tuple[str, ...]:
-        return () if self.baseline is None else self.baseline.columns
+        return tuple(name for each in self.joins if each.key == BASELINE for name in each.columns)
+
+    @property
+    def barred(self) -> dict[str, str]:
+        """Why each of some joined tables' columns could not be added."""
+        return {name: why for each in self.joins for name, why in each.barred.items()}
 
 
 def read_records(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) -> Records | None:
@@ -72,95 +85,86 @@ def read_records(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) ->
     # The columns would be wrong too, and complaints about them would only mislead.
     if any(key[:1] in (("data",), ("prepare",), ("derive",)) for key, _ in problems.found):
         return None
-    records = _read_tables(spec, toolkit, data, problems)
-    if records is None:
+    if (read := _read_tables(spec, toolkit, data, problems)) is None:
         return None
-    named: dict[tuple[str, ...], str | None] = {("data", "id"): options.id}
-    named["data", "time"] = options.time
-    records = _renamed(records, new_names(records.table.columns, named.values(), (), spec))
-    if not _has_columns(records.table, named, problems):
+    records, others = read
+    named: list[tuple[Key, str | None]] = [(("data", "id"), name) for name in options.id_columns]
+    named += [(("data", "time"), options.time), (("data", "imputation"), options.imputation)]
+    if (found := _with_names(records, named, problems)) is None:
         return None
-    if (baseline := records.baseline) is not None and options.id is not None:
-        with problems.at("data", "baseline"):
-            baseline = renamed(baseline, new_names(baseline.columns, [options.id], (), spec))
-            table = records.table.join(baseline, options.id)
-            records = replace(records, table=table, baseline=baseline)
-    if toolkit.preparer is not None and len(problems.found) == count:
-        named |= {("prepare", key): name for key, name in toolkit.preparer.columns().items()}
-        records = _renamed(records, new_names(records.table.columns, named.values(), (), spec))
-        if _has_columns(records.table, named, problems):
+    with problems.at("data", "id"):
+        found = replace(found, table=with_id(found.table, options.id_columns))
+    if len(problems.found) > count or (found := _joined(found, others, problems)) is None:
+        return None
+    records = found
+    if (preparer := toolkit.preparer) is not None:
+        named += [(("prepare", key), name) for key, name in preparer.columns().items()]
+        if (found := _with_names(records, named, problems)) is not None:
             with problems.at("data", "where"):
-                records = _subset_records(records, toolkit.preparer, spec)
+                found = _subset_records(found, preparer)
             with problems.at("prepare"):
-                records = _prepare(records, toolkit.preparer, options.id)
+                records = _prepare(_accounted(found), preparer)
     if len(problems.found) > count:
         return None
     table = records.table
     table = replace(table, options=matched_options(table.options, [*table.columns, *spec.derive]))
-    written = names_written(spec, toolkit, table.columns)
-    names = new_names(table.columns, [options.id, records.time], written, spec)
-    return _renamed(replace(records, table=table), names)
+    written = list(names_written(spec, toolkit, table.columns))
+    keys = [*history_keys(options, table), records.time]
+    notices = [
+        notice
+        for joined in records.joins
+        for name in dict.fromkeys(written)
+        for notice in joined.notices.get(sole_match(name, joined.notices) or "", ())
+    ]
+    records = replace(records, table=table, notices=(*records.notices, *notices))
+    return _renamed(records, new_names(table.columns, keys, written, spec))
 
 
 def subset_and_derive(
     records: Records, where: Expression | None, derived: Mapping[str, Expression], source: Source
 ) -> Records:
-    """The analysis table. Rows leave first, so that one left out cannot spoil a derived column."""
+    """The analysis table."""
     if where is not None and not needed_by(where.columns, derived):
-        records = replace(_filtered(records, where, derived, source), where=None)
-    return _derived(records, records.table, where, derived, source)
+        chosen = _deriving(records, derived, source).choose(where, "data", "where")
+        records = replace(_after(records, chosen), where=None)
+    if records.spec.prepare is None:
+        records = _accounted(records)
+    return _derived(records, where, derived, source)
 
 
 def derive_and_keep(plan: "Plan", records: Records, table: Table) -> Records:
     """The records made from `table`: any version of `records.underived`, or some of its rows."""
-    return _derived(records.before or records, table, plan.where, plan.derived, plan.source)
+    before = replace(records.before or records, table=table)
+    return _derived(before, plan.where, plan.derived, plan.source)
 
 
 def _derived(
-    before: Records,
-    table: Table,
-    where: Expression | None,
-    derived: Mapping[str, Expression],
-    source: Source,
+    before: Records, where: Expression | None, derived: Mapping[str, Expression], source: Source
 ) -> Records:
-    records = replace(before, table=table, before=replace(before, table=table))
-    if where is not None and before.where is not None:
-        records = _extended(records, needed_by(where.columns, derived), derived, source)
-        records = _filtered(records, where, derived, source)
-    return _extended(records, [n for n in derived if n not in records.table], derived, source)
+    waiting = None if before.where is None else where
+    done = _deriving(before, derived, source).choose(waiting, "data", "where").derive()
+    if (keep := before.spec.keep) is not None:
+        done = done.choose(parse_expression(keep, done.table, per_patient=True), "keep")
+    return replace(_after(before, done), before=before)
 
 
-def _extended(
-    records: Records, names: list[str], derived: Mapping[str, Expression], source: Source
-) -> Records:
-    table, notices = records.table, list(records.notices)
-    for name in names:
-        with source.at("derive", name):
-            notices += expression_cautions(derived[name], table, as_number=False)
-            table = add_derived(table, name, derived[name])
-    return replace(records, table=table, notices=tuple(notices))
+def _deriving(records: Records, derived: Mapping[str, Expression], source: Source) -> Deriving:
+    keys = history_keys(records.spec.data, records.table)
+    start = Deriving(records.table, derived, keys, records.time, source)
+    return replace(start, unknown=records.unknown, n_unknown=records.n_unknown)
 
 
-def _filtered(
-    records: Records, where: Expression, derived: Mapping[str, Expression], source: Source
-) -> Records:
-    table, notices = records.table, list(records.notices)
-    with source.at("data", "where"):
-        notices += table.notices(sorted(ancestry(where.columns, derived)))
-        notices += expression_cautions(where, table, as_number=True)
-        kept, undecided = _test(where, table, derived)
-    unknown = {name: int(rows.sum()) for name, rows in gaps(where, table, undecided).items()}
+def _after(records: Records, done: Deriving) -> Records:
+    notices = tuple(dict.fromkeys([*records.notices, *done.notices]))
     return replace(
-        records,
-        table=table.take(kept),
-        notices=tuple(notices),
-        unknown=unknown,
-        n_unknown=int(undecided.sum()),
+        records, table=done.table, notices=notices, unknown=done.unknown, n_unknown=done.n_unknown
     )
 
 
-def _read_tables(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) -> Records | None:
-    """The data and the baseline, not yet joined."""
+def _read_tables(
+    spec: Spec, toolkit: Toolkit, data: Any, problems: Problems
+) -> tuple[Records, list[Table]] | None:
+    """The data, and the tables to join to it."""
     options, tables = spec.data, list[Table]()
     key = () if data is not None else ("data", "path" if options.path else "dataset")
     with problems.at(*key):
@@ -168,14 +172,14 @@ def _read_tables(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) ->
         if not len(table := read_table(data, options, name=name)):
             raise DataError(f"There are no rows in {table.source}.")
         tables.append(table)
-    readings: list[tuple[Any, FileOptions, str | None]] = [(data, options, name)] if tables else []
-    if tables and options.baseline is not None:
-        codes = options.missing_by_column | options.baseline.missing_by_column
-        reading = options.baseline.model_copy(update={"missing_by_column": codes})
-        readings.append((locate(spec, options.baseline.path), reading, None))
-        with problems.at("data", "baseline"):
-            tables.append(read_table(readings[1][0], reading))
-    if not tables or len(tables) < len(readings):
+    if not tables:
+        return None
+    readings: list[tuple[Any, FileOptions, str | None]] = [(data, options, name)]
+    for place, reading in tables_to_join(options):
+        readings.append((locate(spec, reading.path), reading, None))
+        with problems.at(*place):
+            tables.append(read_table(readings[-1][0], reading))
+    if len(tables) < len(readings):
         return None
     # Missing codes apply on reading, and their columns' letter case is known only after it.
     known = {*(name for table in tables for name in table.columns), *spec.derive}
@@ -183,10 +187,8 @@ def _read_tables(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) ->
         if (matched := matched_options(given, known)) != given:
             tables[at] = read_table(source, matched, name=name)
     files = tuple(Path(source) for source, *_ in readings if isinstance(source, str | PathLike))
-    baseline = tables[1] if len(tables) > 1 else None
-    return Records(
-        tables[0], tables[0], options.time, files, baseline, notices, where=options.where
-    )
+    first = Records(tables[0], tables[0], spec, options.time, files, (), notices)
+    return replace(first, where=options.where), tables[1:]
 
 
 def _source(spec: Spec, toolkit: Toolkit, data: Any) -> tuple[Any, str | None, tuple[Notice, ...]]:
@@ -204,6 +206,27 @@ def _source(spec: Spec, toolkit: Toolkit, data: Any) -> tuple[Any, str | None, t
     return frame, f"the dataset {dataset.name}", notices
 
 
+def _joined(records: Records, others: list[Table], problems: Problems) -> Records | None:
+    spec = records.spec
+    for (key, options), other in zip(tables_to_join(spec.data), others, strict=True):
+        records = _renamed(records, new_names(records.table.columns, options.by, (), spec))
+        found = None
+        with problems.at():  # its errors have their places already
+            found = join(records.table, records.barred, key, options, other, spec, problems)
+        if found is None:
+            return None
+        records = replace(records, table=found[0], joins=(*records.joins, found[1]))
+    return records
+
+
+def _accounted(records: Records) -> Records:
+    """Count the patients that each table has, among those that `where` has left."""
+    id = id_name(records.spec.data.id_columns) or ""
+    found = [each.counted_in(records.table, id) for each in records.joins]
+    notices = (*records.notices, *(notice for _, own in found for notice in own))
+    return replace(records, joins=tuple(each for each, _ in found), notices=notices)
+
+
 def _renamed(records: Records, names: Mapping[str, str]) -> Records:
     if not names:
         return records
@@ -213,95 +236,62 @@ def _renamed(records: Records, names: Mapping[str, str]) -> Records:
         for old, new in names.items()
         if old in records.known_at
     }
-    own = {old: new for old, new in (sources | dict(names)).items() if old not in records.raw}
     return replace(
         records,
         table=renamed(records.table, names, sources.items()),
-        baseline=None if records.baseline is None else renamed(records.baseline, own),
+        joins=tuple(each.renamed(sources | dict(names)) for each in records.joins),
         known_at={names.get(name, name): number for name, number in records.known_at.items()},
     )
 
 
-def _has_columns(
-    table: Table, named: Mapping[tuple[str, ...], str | None], problems: Problems
-) -> bool:
-    count = len(problems.found)
-    for key, name in named.items():
-        if name is not None and name not in table:
+def _with_names(
+    records: Records, named: list[tuple[Key, str | None]], problems: Problems
+) -> Records | None:
+    """With the columns that some keys name spelt as there; None if one is not to be found."""
+    written, count = [name for _, name in named], len(problems.found)
+    records = _renamed(records, new_names(records.table.columns, written, (), records.spec))
+    for key, name in named:
+        if name is not None and name not in records.table:
             with problems.at(*key):
-                table.missing(name)
-    return len(problems.found) == count
+                if barred := sole_match(name, records.barred):
+                    raise DataError(records.barred[barred])
+                records.table.missing(name)
+    return records if len(problems.found) == count else None
 
 
-def _subset_records(records: Records, preparer: Preparer, spec: Spec) -> Records:
+def _subset_records(records: Records, preparer: Preparer) -> Records:
     """Apply `data.where` ahead of the preparer, if it is about the records' own columns."""
     table = records.table
     if records.where is None:
         return records
-    where = parse_expression(records.where, [*table.columns, *spec.derive])
+    where = parse_expression(records.where, [*table.columns, *records.spec.derive])
     if not all(name in table for name in where.columns):
         return records
     # A name that only matches a header in another case may be that of a column still to be made.
     if inexact := set(written_columns(records.where, table.columns)) - set(table.columns):
         with suppress(DtrkitError):
-            if inexact & set(_prepare(records, preparer, spec.data.id).table.columns):
+            if inexact & set(_prepare(records, preparer).table.columns):
                 return records
     refuse_comparing_na(where)
-    kept, undecided = _test(where, table, {})
+    kept, undecided = decide(where, table, {})
     if undecided.any():
         raise DataError(
             f"This cannot be decided for {counted(int(undecided.sum()), 'record')} with missing "
             f"values, such as {table.place(int(undecided.argmax()))}. Say what to do with them, "
             f"as in `is_missing({where.columns[0] if where.columns else 'x'}) or {where.text}`."
         )
-    cautions = expression_cautions(where, table, as_number=True)
+    cautions = expression_cautions(where, table, as_number=True, is_filter=True)
     notices = (*records.notices, *table.notices(where.columns), *cautions)
     return replace(records, table=table.take(kept), where=None, notices=notices)
 
 
-def _test(where: Expression, table: Table, derived: Mapping[str, Expression]) -> tuple[Any, Any]:
-    """The rows for which it is true, and those for which it cannot be decided."""
-    refuse_wrong_codes(where, "truth", table, derived)
-    truth = condition(where, table)
-    if not (truth == 1).any():
-        raise DataError(f"{where.text} is true for no row of {table.source}.")
-    return truth == 1, np.isnan(truth)
-
-
-def condition(expression: Expression, table: Table) -> Any:
-    """1, 0 or NaN for each row."""
-    truth = checked_numbers(expression, table)
-    if (odd := (truth != 0) & (truth != 1) & ~np.isnan(truth)).any():
-        row = int(odd.argmax())
-        raise DataError(
-            f"{expression.text} must be true or false, and is {truth[row]:g} at "
-            f"{table.place(row)}. Compare it with something, as in `x == 1`."
-        )
-    return truth
-
-
-def _prepare(records: Records, preparer: Preparer, id: str | None) -> Records:
-    table = records.table
-    consumed = [name for name in (id, records.time, *preparer.columns().values()) if name]
-    with calling(preparer):
-        prepared = preparer.prepare(table, id, records.time)
-    rows = prepared_rows(preparer, prepared, table, id)
-    codings = column_codings((name for name in consumed if name != id), table)
+def _prepare(records: Records, preparer: Preparer) -> Records:
+    table, data = records.table, records.spec.data
+    ids = data.id_columns
+    consumed = [name for name in (*ids, records.time, *preparer.columns().values()) if name]
+    rows, prepared = prepare(preparer, table, data, records.time)
+    codings = column_codings((name for name in consumed if name not in ids), table)
     notices = (*records.notices, *table.notices(consumed), *codings, *prepared.notices)
     return replace(
         records, table=rows, time=prepared.time, notices=notices, known_at=prepared.known_at
     )
-
-
-def prepared_rows(preparer: Preparer, prepared: object, table: Table, id: str | None) -> Table:
-    """The rows that a preparer made of `table`, or an error that names it."""
-    if not isinstance(prepared, Prepared) or not isinstance(prepared.rows, Table | pd.DataFrame):
-        raise fault(preparer, "did not return a dtrkit.Prepared that holds a table")
-    rows = prepared.rows
-    if isinstance(rows, pd.DataFrame):
-        options = table.options.model_copy(update={"missing_by_column": {}, "missing_values": ()})
-        rows = read_table(rows, options, name="the prepared rows")
-    for name in (id, prepared.time):
-        if name is not None and name not in rows:
-            raise fault(preparer, f"returned rows without the column {name!r}")
-    return rows

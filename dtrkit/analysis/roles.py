@@ -1,49 +1,67 @@
 """Refusing a model that uses what is not known when its decision is made."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 
 from dtrkit.analysis.compatibility import Refuse
 from dtrkit.analysis.plan import DecisionPlan, Plan
-from dtrkit.formulas.derived import ancestry
-from dtrkit.formulas.expression import Expression
+from dtrkit.formulas.expression import Expression, column
 from dtrkit.formulas.formula import Formula
 from dtrkit.formulas.gaps import TOLERANT
 from dtrkit.wording import quoted
 
 
 def check_roles(plan: Plan, known_at: Mapping[str, int], refuse: Refuse) -> None:
+    """What shows in the spec. `foresight` has what depends on the rows."""
     for index, decision in enumerate(plan.decisions):
-        unknown = _not_yet_known(plan, index, known_at)
-        outcome = _outcome_among(plan, decision.covariates)
         if decision.eligible is not None:
-            columns = _values_used(decision.eligible)
-            used = ancestry(columns, plan.derived)
-            for message in _foresight(used, unknown, _outcome_among(plan, columns)):
+            columns = values_used(decision.eligible)
+            for message in misuses_of(plan, index, "eligible", columns, known_at):
                 refuse((*decision.key, "eligible"), message)
         for model, formula in decision.formulas.items():
-            key = (*decision.key, "models", model)
-            used = ancestry(formula.columns, plan.derived)
-            for message in _misuses(plan, decision, model, formula, used, unknown, outcome):
-                refuse(key, message)
+            found = misuses_of(plan, index, model, formula.columns, known_at)
+            for message in (*found, *_faults(plan, decision, model, formula)):
+                refuse((*decision.key, "models", model), message)
 
 
-def _misuses(
+def misuses_of(
     plan: Plan,
-    decision: DecisionPlan,
+    index: int,
     model: str,
-    formula: Formula,
-    used: set[str],
-    unknown: Mapping[str, str],
-    outcome: set[str],
-) -> Iterator[str]:
-    treatment = decision.treatment.column
-    sources = ancestry([treatment], plan.derived) - plan.derived.keys()
-    if (treatment in used or (sources and sources <= used)) and model != "censoring":
-        yield (
+    columns: tuple[str, ...],
+    known_at: Mapping[str, int],
+    also: Set[str] = frozenset(),
+) -> list[str]:
+    """Why a decision's model, or its `eligible`, may not use `columns` and the row's own `also`."""
+    decision, found = plan.decisions[index], []
+    used, treatment = _own_row(columns, plan) | also, decision.treatment.column
+    sources = _own_row([treatment], plan) - plan.derived.keys()
+    is_free = model in ("censoring", "eligible")
+    if (treatment in used or (sources and sources <= used)) and not is_free:
+        found.append(
             f"This uses the treatment {treatment!r}, or what it is derived from. Take it out: "
             "dtrkit itself multiplies the blip by the treatment, and no model may hold it."
         )
-    yield from _foresight(used, unknown, outcome)
+    beside = used if model == "eligible" else _own_row(decision.covariates, plan) | also
+    unknown = _not_yet_known(plan, index, known_at)
+    return [*found, *_foresight(used, unknown, _outcome_among(plan, beside))]
+
+
+def _own_row(columns: Iterable[str], plan: Plan) -> set[str]:
+    """`columns` and what they take from their own row. lag(y) is not y, but a column of its own."""
+    reached, pending = set[str](), [column(name) for name in columns]
+    while pending:
+        if (node := pending.pop()).is_call and node.op not in ("carry_forward", "running_sum"):
+            reached.add(node.text)
+        elif node.op != "column":
+            pending += node.arguments
+        elif node.value not in reached:
+            reached.add(node.value)
+            pending += filter(None, [plan.derived.get(node.value)])
+    return reached
+
+
+def _faults(plan: Plan, decision: DecisionPlan, model: str, formula: Formula) -> Iterator[str]:
+    treatment = decision.treatment.column
     if formula.left is not None:
         explained = {treatment} if model == "treatment" else set(plan.outcome_columns)
         if plan.outcome and not set(formula.left.columns) <= explained:
@@ -90,11 +108,11 @@ def _foresight(used: set[str], unknown: Mapping[str, str], outcome: set[str]) ->
         yield f"{name!r} is {unknown[name]}, so it is not known at this decision. Take it out."
 
 
-def _values_used(expression: Expression) -> tuple[str, ...]:
+def values_used(expression: Expression) -> tuple[str, ...]:
     """Its columns, but for those of which it asks only whether they were recorded."""
     if expression.op in ("column", "is_missing"):
         return expression.columns if expression.op == "column" else ()
-    return tuple(name for each in expression.arguments for name in _values_used(each))
+    return tuple(name for each in expression.arguments for name in values_used(each))
 
 
 def _not_yet_known(plan: Plan, index: int, known_at: Mapping[str, int]) -> dict[str, str]:
@@ -111,19 +129,18 @@ def _not_yet_known(plan: Plan, index: int, known_at: Mapping[str, int]) -> dict[
     return unknown
 
 
-def _outcome_among(plan: Plan, columns: tuple[str, ...]) -> set[str]:
+def _outcome_among(plan: Plan, covariates: set[str]) -> set[str]:
     """The outcome's columns, if the covariates hold them all.
 
     Part of an outcome may be a covariate: a baseline value, when the outcome is a change from it.
     """
-    covariates = ancestry(columns, plan.derived)
     treatments = {each.treatment.column for each in plan.decisions}
     groups = [plan.outcome_columns]
     if plan.outcome and plan.toolkit.outcome.inputs_follow_treatment:
         groups = [expression.columns for expression in plan.outcome.values()]
     leaked: set[str] = set()
     for group in groups:
-        sources = ancestry(group, plan.derived) - plan.derived.keys()
+        sources = _own_row(group, plan) - plan.derived.keys()
         if sources <= covariates and not sources <= treatments:
             leaked |= sources - treatments
     return leaked

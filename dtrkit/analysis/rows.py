@@ -7,6 +7,8 @@ import numpy as np
 
 from dtrkit.analysis.codes import column_codings, refuse_wrong_codes
 from dtrkit.analysis.eligibility import eligibility
+from dtrkit.analysis.foresight import check_foresight
+from dtrkit.analysis.identity import telling_apart
 from dtrkit.analysis.outcomes import Outcomes, build_outcomes
 from dtrkit.analysis.plan import DecisionPlan, Plan
 from dtrkit.analysis.records import Records
@@ -50,7 +52,9 @@ def choose_rows(plan: Plan, records: Records) -> Rows:
     wanted = np.logical_or.reduce(eligible) | incomplete.rows
     incomplete.note([(("outcome",), each) for each in plan.outcome.values()], wanted & ~unseen)
     timed = records.time if plan.toolkit.correlation.time != "unused" else None
-    incomplete.note([(("data",), column(name)) for name in (id, timed) if name], wanted)
+    incomplete.note(
+        [(("data",), column(name)) for name in (*plan.id_columns, timed) if name], wanted
+    )
     missing = {name: int(rows.sum()) for name, rows in incomplete.by_column.items()}
     missing |= {
         name: missing.get(name, 0) + count for name, count in records.unknown.items() if count
@@ -68,8 +72,11 @@ def choose_rows(plan: Plan, records: Records) -> Rows:
         notices.append(_repeated_times(plan, table, records.time or "", repeated))
     if timed is not None:
         notices += column_codings([timed], table)
-    outcomes = build_outcomes(plan, table, unseen[places])
+    if len(plan.id_columns) > 1:
+        notices += table.notices(plan.id_columns)
     rows = tuple(np.flatnonzero(mask[places]) for mask in eligible)
+    notices += check_foresight(plan, records, table, rows)
+    outcomes = build_outcomes(plan, table, unseen[places])
     for decision, own in zip(plan.decisions, rows, strict=True):
         _check_codes(plan, decision, table if len(own) == len(table) else table.take(own))
     return Rows(table, places, clusters, outcomes, rows, n_dropped, missing, tuple(notices))
@@ -164,10 +171,12 @@ def time_ranks(table: Table, time: str, timed: bool) -> Ints:
 
 
 def _repeated_times(plan: Plan, table: Table, time: str, row: int) -> Notice:
+    advice = telling_apart(table, plan.id_columns, time) or (
+        "Remove duplicate rows, or name a column in `data.time` that tells a patient's rows apart."
+    )
     message = (
         f"Patient {table.cell(plan.id or '', row)} has two rows with {time} "
-        f"{table.cell(time, row)}: {table.place(row)} and {table.place(row + 1)}. Remove duplicate "
-        "rows, or name a column in `data.time` that tells a patient's rows apart."
+        f"{table.cell(time, row)}: {table.place(row)} and {table.place(row + 1)}. {advice}"
     )
     if not plan.toolkit.correlation.is_identity:
         raise DataError(message)

@@ -1,13 +1,17 @@
 """A table's hold on a column: made on first use, and able to say where each row came from."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dtrkit.arrays import Ints
+from dtrkit.data.columns.series import column_from
 from dtrkit.data.columns.typed import Column
+from dtrkit.data.columns.vocabulary import Dialect
 from dtrkit.labels import tidy
 
 
@@ -39,6 +43,17 @@ class Origin:
         return replace(self, numbers=rows + 1 if self.numbers is None else self.numbers[rows])
 
 
+class Caption(NamedTuple):
+    """What a file says of a column."""
+
+    name: str | None = None
+    unit: str | None = None
+
+    @classmethod
+    def of(cls, name: str | None, unit: str | None = None) -> "Caption":
+        return cls(*(" ".join(tidy(text or "").split()) or None for text in (name, unit)))
+
+
 @dataclass(frozen=True, eq=False)
 class Slot:
     """A column that costs nothing until it is used."""
@@ -47,6 +62,11 @@ class Slot:
     origin: Origin
     repeated: bool = False
     """Whether the source has another column of this name."""
+    hidden: bool = False
+    """Whether dtrkit made it for its own use, so that it is in no list of columns."""
+    caption: Caption = field(default_factory=Caption)
+    copy_of: str | None = None
+    """The file's column whose cells it holds, if it has another name."""
 
     @cached_property
     def column(self) -> Column:
@@ -61,13 +81,37 @@ def take_slots(
         if slot.origin not in origins:
             origins[slot.origin] = slot.origin.take(rows)
     return {
-        name: Slot(partial(_taken, slot, rows), origins[slot.origin], slot.repeated)
+        name: replace(slot, make=partial(_taken, slot, rows), origin=origins[slot.origin])
         for name, slot in slots.items()
     }
 
 
 def _taken(slot: Slot, rows: Ints) -> Column:
     return slot.column.take(rows)
+
+
+def stack_origins(origins: Sequence[Origin], lengths: Sequence[int]) -> Origin:
+    numbers = [each.take(np.arange(n)).numbers for each, n in zip(origins, lengths, strict=True)]
+    return replace(origins[0], numbers=np.concatenate(numbers))  # type: ignore[arg-type]
+
+
+def stack_slots(name: str, slots: Sequence[Slot], lengths: Sequence[int]) -> Slot:
+    origin = stack_origins([slot.origin for slot in slots], lengths)
+    return replace(slots[0], make=partial(_stacked, name, slots), origin=origin)
+
+
+def _stacked(name: str, slots: Sequence[Slot]) -> Column:
+    columns = [slot.column for slot in slots]
+    kinds = {(type(each), getattr(each, "vocabulary", None)) for each in columns}
+    if len(kinds) > 1:
+        values = pd.concat([pd.Series(each.natural()) for each in columns], ignore_index=True)
+        return column_from(name, values, Dialect())
+    rows = {
+        key: np.concatenate([getattr(each, key) for each in columns])
+        for key in ("values", "missing", "blank")
+        if all(getattr(each, key) is not None for each in columns)
+    }
+    return replace(columns[0], **{"blank": None} | rows)  # type: ignore[arg-type]
 
 
 def column_name(heading: object, position: int) -> str:
@@ -78,7 +122,9 @@ def column_name(heading: object, position: int) -> str:
 
 
 def named_slots(
-    makers: Iterable[tuple[str, Callable[[], Column]]], origin: Origin
+    makers: Iterable[tuple[str, Callable[[], Column]]],
+    origin: Origin,
+    captions: Mapping[str, Caption] | None = None,
 ) -> dict[str, Slot]:
     """Slots by name. A second `x` becomes `x (2)`, and the first is marked as repeated."""
     slots: dict[str, Slot] = {}
@@ -89,7 +135,7 @@ def named_slots(
             slots[name] = replace(slots[name], repeated=True)
             copies[name] = copies.get(name, 1) + 1
             key = f"{name} ({copies[name]})"
-        slots[key] = Slot(make, origin)
+        slots[key] = Slot(make, origin, caption=(captions or {}).get(name, Caption()))
     return slots
 
 

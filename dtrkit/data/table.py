@@ -1,7 +1,7 @@
 """The table that every later step reads its columns from."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -9,14 +9,22 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dtrkit.arrays import Bools, Floats, Ints, read_only
 from dtrkit.data.columns.series import column_from
 from dtrkit.data.columns.typed import BadCell, Column, LabelledColumn
 from dtrkit.data.columns.vocabulary import Dialect
-from dtrkit.data.joining import match_rows
-from dtrkit.data.slots import Origin, Slot, row_positions, take_slots
+from dtrkit.data.joining import match_one_to_one, not_found
+from dtrkit.data.slots import (
+    Caption,
+    Origin,
+    Slot,
+    row_positions,
+    stack_origins,
+    stack_slots,
+    take_slots,
+)
 from dtrkit.encoding import explained, explaining
 from dtrkit.errors import DataError, Notice
 from dtrkit.labels import tidy
@@ -45,6 +53,8 @@ class Table:
     _index: "pd.Index[Any] | None" = None
     _digest: str | None = None
     _earlier_columns: tuple[str, ...] = ()
+    marks: Mapping[Hashable, NDArray[Any]] = field(default_factory=dict)
+    """What dtrkit has noted of each row. It follows the rows, and is no column."""
     _cache: dict[tuple[str, str], Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -59,7 +69,7 @@ class Table:
     @property
     def columns(self) -> tuple[str, ...]:
         """The column names, in order."""
-        return tuple(self._slots)
+        return tuple(name for name, slot in self._slots.items() if not slot.hidden)
 
     @property
     def source(self) -> str:
@@ -85,6 +95,25 @@ class Table:
     def missing(self, name: str) -> Bools:
         """The rows with no value, whatever the column's type."""
         return self._slot(name).column.missing.copy()
+
+    def blank(self, name: str) -> Bools:
+        """The missing rows that compare as empty text, as blanks do in SAS and R."""
+        blank = self._slot(name).column.blank
+        return np.zeros(len(self), bool) if blank is None else blank.copy()
+
+    def differs(self, name: str, rows: Ints, others: Ints) -> Bools:
+        """Whether each of `rows` has another value than its fellow. Row -1 is a missing value."""
+        first, second = (self._find(name).column.take(each) for each in (rows, others))
+        unequal: Bools = (first.values != second.values) & ~first.missing
+        return np.asarray(unequal | (first.missing != second.missing))
+
+    def caption(self, name: str) -> Caption:
+        """The label and the unit that the file gives a column."""
+        return self._find(name).caption
+
+    def heading(self, name: str) -> str:
+        """The name under which the column's cells were read."""
+        return self._find(name).copy_of or name
 
     def is_categorical(self, name: str) -> bool:
         """Whether a covariate is categories or numbers. Dates and spoilt numbers are refused."""
@@ -115,6 +144,7 @@ class Table:
             _length=len(positions),
             _origin=origin,
             _index=None if self._index is None else self._index[positions],
+            marks={key: values[positions] for key, values in self.marks.items()},
         )
 
     def select(self, names: Iterable[str]) -> "Table":
@@ -135,6 +165,47 @@ class Table:
             slots[tidy(name)] = Slot(make, self._origin)
         return replace(self, _slots=slots)
 
+    def with_rows_of(self, other: Self, columns: Mapping[str, tuple[str, Ints]]) -> "Table":
+        """Add columns, each some rows of a column of `other`, whose type and places it keeps."""
+        slots, declared = dict(self._slots), list(self.options.categorical)
+        origins: dict[int, dict[Origin, Origin]] = {}
+        for name, (source, rows) in columns.items():
+            shared = origins.setdefault(id(rows), {})
+            slot = take_slots({name: other._find(source)}, rows, shared)[name]
+            if name != source:
+                slot = replace(slot, caption=Caption(), copy_of=other.heading(source))
+            slots[tidy(name)] = replace(slot, hidden=False)
+            declared += [name] * (source in map(tidy, other.options.categorical))
+        options = self.options.model_copy(update={"categorical": tuple(dict.fromkeys(declared))})
+        return replace(self, _slots=slots, options=options)
+
+    def with_marks(self, marks: Mapping[Hashable, NDArray[Any]]) -> "Table":
+        return replace(self, marks={**self.marks, **marks})
+
+    def hide(self, name: str, hidden: bool = True) -> "Table":
+        """A hidden column can be read by its name, and is in no list of columns and no output."""
+        return self._changed(name, hidden=hidden)
+
+    def with_blanks(self, name: str, blank: Bools | None) -> "Table":
+        changed = replace(self._slot(name).column, blank=blank)
+        return self._changed(name, make=partial(_given, changed))
+
+    def stack(self, others: Sequence["Table"]) -> "Table":
+        """These rows and then those of `others`, which have the same columns."""
+        tables = [self, *others]
+        lengths = [len(table) for table in tables]
+        return replace(
+            self,
+            _slots={
+                name: stack_slots(name, [table._find(name) for table in tables], lengths)  # noqa: SLF001
+                for name in self._slots
+            },
+            _length=sum(lengths),
+            _origin=stack_origins([table._origin for table in tables], lengths),  # noqa: SLF001
+            _index=None,
+            marks={key: np.concatenate([each.marks[key] for each in tables]) for key in self.marks},
+        )
+
     def rename(self, names: Mapping[str, str], options: FileOptions) -> "Table":
         """Columns under new names, with the `options` that name them so."""
         slots = {names.get(name, name): slot for name, slot in self._slots.items()}
@@ -144,31 +215,40 @@ class Table:
 
     def relabel(self, name: str, labels: Mapping[float, str]) -> "Table":
         """Other labels for some codes of a column, if it has labelled codes."""
-        if not isinstance(column := (slot := self._slot(name)).column, LabelledColumn):
+        if not isinstance(column := self._slot(name).column, LabelledColumn):
             return self
         changed = replace(column, names={**column.names, **labels})
-        return replace(self, _slots=self._slots | {tidy(name): Slot(lambda: changed, slot.origin)})
+        return self._changed(name, make=partial(_given, changed))
 
     def join(self, other: Self, on: str) -> "Table":
         """Add the columns of `other`, which has one row for each id in the column `on`."""
         with self.explaining(), other.explaining():
-            rows, notices = match_rows(self, other, on)
-        added = {name: slot for name, slot in other._slots.items() if name not in self._slots}
-        merged = {
-            "categorical": self.options.categorical + other.options.categorical,
-            "missing_by_column": other.options.missing_by_column | self.options.missing_by_column,
-        }
+            match = match_one_to_one(self, other, [on])
+        added = {name: (name, match.rows) for name in other.columns if name not in self}
+        return self.joined(other, added, not_found(self, other, on, match.rows >= 0))
+
+    def joined(
+        self,
+        other: Self,
+        columns: Mapping[str, tuple[str, Ints]],
+        notices: Iterable[Notice] = (),
+    ) -> "Table":
+        """`with_rows_of`, with the other table's missing codes and its reader's notices."""
+        table = self.with_rows_of(other, columns)
+        codes = other.options.missing_by_column | self.options.missing_by_column
+        declared = tuple(dict.fromkeys(table.options.categorical + other.options.categorical))
+        merged = {"missing_by_column": codes, "categorical": declared}
         return replace(
-            self,
-            options=self.options.model_copy(update=merged),
-            _slots=self._slots | take_slots(added, rows, {}),
+            table,
+            options=table.options.model_copy(update=merged),
             _notices=(*self._notices, *other._notices, *notices),
+            _earlier_columns=(*self._earlier_columns, *other._earlier_columns, *other.columns),
         )
 
     def to_frame(self) -> pd.DataFrame:
         """Every column in its natural type; 007, long ids and stray text stay text."""
         frame = pd.DataFrame(
-            {name: slot.column.natural() for name, slot in self._slots.items()},
+            {name: self._slots[name].column.natural() for name in self.columns},
             index=pd.RangeIndex(len(self)),
         )
         return frame if self._index is None else frame.set_axis(self._index)
@@ -190,6 +270,11 @@ class Table:
         for slot in self._slots.values():
             digest.update(slot.column.fingerprint())
         return digest.hexdigest()
+
+    def _changed(self, name: str, **changes: Any) -> "Table":
+        return replace(
+            self, _slots=self._slots | {tidy(name): replace(self._find(name), **changes)}
+        )
 
     def _caveat(self) -> str:
         origins = (self._origin, *(slot.origin for slot in self._slots.values()))
@@ -238,9 +323,13 @@ class Table:
         return result
 
 
+def _given(column: Column) -> Column:
+    return column
+
+
 def _describe(bad: BadCell, name: str, slot: Slot) -> str:
     value = slot.column.cell(bad.row)
     shown = value if len(value) <= 60 else f"{value[:60]}..."
     more = f" The column has {bad.count:,} such cells." if bad.count > 1 else ""
-    problem = bad.problem.replace("{name}", name)
+    problem = bad.problem.replace("{{name}:", f"{{{slot.copy_of or name}:").replace("{name}", name)
     return f"Column {name!r}, {slot.origin.place(bad.row)}: {shown!r} {problem}{more}"

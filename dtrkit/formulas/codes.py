@@ -10,14 +10,13 @@ from dtrkit.arrays import Bools
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError
 from dtrkit.formulas.evaluate import Evaluator
-from dtrkit.formulas.expression import Expression
+from dtrkit.formulas.expression import COMPARISONS, Expression
 from dtrkit.formulas.functions import CATEGORIES, SCALINGS
 from dtrkit.formulas.gaps import arguments_needed
 from dtrkit.labels import as_number
 
 Role = Literal["label", "compared", "truth", "amount", "whole"]
 """How a value is used. `whole` is an amount that nothing is done to, as in `outcome: cured`."""
-_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
 
 @dataclass(frozen=True)
@@ -58,10 +57,12 @@ def code_uses(
     pending = [(expression, role, np.ones(len(table), bool))]
     while pending:
         node, role, rows = pending.pop()
-        if node.op == "column" and node.value in derived:
+        # A value taken from another row is a column like the one that it came from.
+        if node.op == "column" and node.value in derived and not derived[node.value].is_call:
             if (key := (node.value, role, rows.tobytes())) not in followed:
                 followed.add(key)
-                pending.append((derived[node.value], "amount" if role == "whole" else role, rows))
+                inner = derived[node.value].row_wise
+                pending.append((inner, "amount" if role == "whole" else role, rows))
         elif node.op == "column":
             if role != "label" and hidden_codes(table, node.value):
                 yield Use(node.value, role, rows)
@@ -77,7 +78,7 @@ def code_uses(
 def _unguarded(node: Expression, evaluator: Evaluator, rows: Bools) -> Bools:
     """Without the rows that a plain test settles, as `x != 9` does in `x != 9 and x + z > 3`."""
     for part in node.arguments:
-        if part.op in _COMPARISONS and not any(side.arguments for side in part.arguments):
+        if part.op in COMPARISONS and not any(side.arguments for side in part.arguments):
             rows = rows & (evaluator.numbers(part) != (node.op == "or"))
     return rows
 
@@ -95,7 +96,7 @@ def _roles(node: Expression, role: Role, evaluator: Evaluator) -> list[Role]:
         node.op in ("==", "!=") and evaluator.compares_text(*node.arguments)
     ):
         own = "label"
-    elif node.op in _COMPARISONS:
+    elif node.op in COMPARISONS:
         own = "compared"
     elif node.op in ("and", "or", "not"):
         own = "truth"

@@ -42,6 +42,13 @@ class Evaluator:
     def value(self, node: Expression) -> Floats | pd.Categorical:
         return self.labels(node) if self.is_categorical(node) else self.numbers(node)
 
+    def defined(self, node: Expression) -> Floats | pd.Categorical:
+        """Its value, missing where it is infinite."""
+        value = self.value(node)
+        return (
+            np.where(np.isfinite(value), value, np.nan) if isinstance(value, np.ndarray) else value
+        )
+
     def is_categorical(self, node: Expression) -> bool:
         if node.op == "column":
             return self.table.is_categorical(node.value)
@@ -146,12 +153,17 @@ class Evaluator:
     def _same_text(self, left: Expression, right: Expression) -> Floats:
         if left.op == "text":
             left, right = right, left
-        labels = self.labels(left)
         if right.op == "text":
+            labels, blank = self.labels(left), self._blank(left)
             wanted = find_label(right.value, labels.categories)
-            return np.where(labels.codes < 0, np.nan, labels == wanted if wanted else 0)
-        first, second = np.asarray(labels, object), self._texts(right)
+            same = np.where(labels.codes < 0, np.nan, labels == wanted if wanted else 0)
+            return np.where(blank, not right.value.strip(), same)
+        first, second = (np.where(self._blank(s), "", self._texts(s)) for s in (left, right))
         return np.where(pd.isna(first) | pd.isna(second), np.nan, first == second)
+
+    def _blank(self, node: Expression) -> Bools:
+        is_column = node.op == "column"
+        return self.table.blank(node.value) if is_column else np.zeros(len(self.table), bool)
 
     def _texts(self, node: Expression) -> Any:
         return np.asarray(self.labels(node), object)
@@ -184,6 +196,18 @@ def checked_numbers(expression: Expression, table: Table) -> Floats:
             undefined |= np.isnan(numbers) & ~missing_inputs(expression, table)
         refuse_undefined(expression, table, undefined)
     return numbers
+
+
+def condition(expression: Expression, table: Table) -> Floats:
+    """1, 0 or NaN for each row."""
+    truth = checked_numbers(expression, table)
+    if (odd := (truth != 0) & (truth != 1) & ~np.isnan(truth)).any():
+        row = int(odd.argmax())
+        raise DataError(
+            f"{expression.text} must be true or false, and is {truth[row]:g} at "
+            f"{table.place(row)}. Compare it with something, as in `x == 1`."
+        )
+    return truth
 
 
 def _any_missing(values: list[Floats]) -> Bools:

@@ -4,7 +4,7 @@ import ast
 import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -18,6 +18,7 @@ from dtrkit.formulas.functions import (
     FUNCTIONS,
     OPTION_ADVICE,
     OPTIONS,
+    PER_PATIENT,
     SCALINGS,
     SYNONYMS,
 )
@@ -31,6 +32,8 @@ _OPERATORS: dict[type[ast.AST], str] = {
     **{ast.FloorDiv: "//", ast.And: "and", ast.Or: "or", ast.Not: "not", ast.USub: "negative"},
     **{ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="},
 }
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+CONDITIONS = (*COMPARISONS, "and", "or", "not", "%in%", "is_missing")
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,26 @@ class Expression:
     @cached_property
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(node.value for node in self.walk() if node.op == "column"))
+
+    @cached_property
+    def calls(self) -> tuple["Expression", ...]:
+        """Its outermost per-patient functions."""
+        if self.is_call:
+            return (self,)
+        return tuple({c.text: c for each in self.arguments for c in each.calls}.values())
+
+    @cached_property
+    def row_wise(self) -> "Expression":
+        """With each of `calls` as a column named by its text, which `add_calls` makes."""
+        if self.is_call:
+            return Expression("column", self.text, value=self.text)
+        parts = tuple(each.row_wise for each in self.arguments)
+        return replace(self, arguments=parts) if self.calls else self
+
+    @property
+    def is_call(self) -> bool:
+        """Whether it is a per-patient function, and no more."""
+        return self.op in PER_PATIENT
 
     @property
     def is_na(self) -> bool:
@@ -80,6 +103,14 @@ def refuse_comparing_na(expression: Expression) -> None:
             )
 
 
+def refuse_per_patient(expression: Expression) -> None:
+    for call in expression.calls:
+        raise SpecError(
+            f"{call.op}() looks at a patient's other rows, so it can be used only in a spec's "
+            f"`derive` and `keep`. Give {call.text} a name under `derive`, and use that here."
+        )
+
+
 def column(name: str) -> Expression:
     return Expression("column", spelt(name), value=name)
 
@@ -100,7 +131,9 @@ def _names_a_column(source: str, columns: Collection[str]) -> bool:
     return header is not None
 
 
-def parse_expression(source: str, columns: Collection[str] | Table = ()) -> Expression:
+def parse_expression(
+    source: str, columns: Collection[str] | Table = (), *, per_patient: bool = False
+) -> Expression:
     """A column's name, however it is spelt, or an expression, in the letter case of `columns`."""
     known = columns.columns if isinstance(columns, Table) else columns
     if _names_a_column(source, known):
@@ -111,6 +144,8 @@ def parse_expression(source: str, columns: Collection[str] | Table = ()) -> Expr
             raise SpecError(
                 f"{node.op}() learns from the data, so it can be used only in a model's formula."
             )
+    if not per_patient:
+        refuse_per_patient(expression)
     return expression
 
 
@@ -197,11 +232,11 @@ class _Builder:
         name = written.removeprefix("np.")
         name = SYNONYMS.get(name, name)
         if name not in FUNCTIONS:
-            known = f"The functions are {listed(sorted(FUNCTIONS, key=str.lower), 50)}."
+            known = f"The functions are {listed(sorted(FUNCTIONS, key=str.lower), 60)}."
             advice = ADVICE.get(written) or f"{did_you_mean(written, FUNCTIONS)} {known}".lstrip()
             raise SpecError(f"{written}() is not an allowed function. {advice}")
         function = FUNCTIONS[name]
-        names = [*function.arguments, *function.options]
+        names = [*function.arguments, *function.optional, *function.options]
         given = dict(zip(names, node.args, strict=False))
         given |= {self.syntax.word(key.arg or "").text: key.value for key in node.keywords}
         complete = set(function.arguments) <= given.keys() <= set(names)
@@ -212,9 +247,15 @@ class _Builder:
             )
         options = dict(function.options)
         options |= {key: self._option(name, key, given[key]) for key in options if key in given}
-        arguments = tuple(self.build(given[key]) for key in function.arguments)
-        if name in ("days", "is_missing") and arguments[0].op != "column":
+        keys = (*function.arguments, *function.optional)
+        arguments = tuple(self.build(given[key]) for key in keys if key in given)
+        if name in ("days", "is_missing") and arguments[0].row_wise.op != "column":
             raise SpecError(f"{name}() takes the name of a column.")
+        if name == "patient_count" and arguments[0].op in CONDITIONS:
+            raise SpecError(
+                "patient_count() counts the values that are not missing, the false ones too. To "
+                f"count the true ones, write patient_sum({arguments[0].text})."
+            )
         return Expression(name, self.syntax.spell(node), arguments, options=tuple(options.items()))
 
     def _option(self, function: str, key: str, node: ast.expr) -> Any:

@@ -13,7 +13,7 @@ from formulaic.parser import DefaultFormulaParser
 
 from dtrkit import limits
 from dtrkit.errors import SpecError
-from dtrkit.formulas.expression import Expression, column, parse_factor
+from dtrkit.formulas.expression import Expression, column, parse_factor, refuse_per_patient
 from dtrkit.formulas.tokens import Token, respelt, tokenize
 
 _OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
@@ -65,6 +65,8 @@ def _parse(source: str) -> Formula:
         else:
             pieces.append(piece)
     named = list(factors.values())
+    for factor in (*named, *filter(None, [left])):
+        refuse_per_patient(factor)
     terms = _terms(" ".join(pieces), named)
     used = sorted({index for term in terms for index in term})
     renumbered = tuple(tuple(map(used.index, term)) for term in terms)

@@ -16,7 +16,9 @@ class Function:
     options: Mapping[str, Any] = field(default_factory=dict)
     """Constants, with their defaults."""
     compute: Callable[..., Floats] | None = None
-    """For a function of numbers alone. The others are in `evaluate` and `bases`."""
+    """For a function of numbers alone. The others are in `evaluate`, `bases` and `timeline`."""
+    optional: tuple[str, ...] = ()
+    """Further expressions, which may be left out."""
 
 
 def _log(x: Floats, base: float | None) -> Floats:
@@ -61,6 +63,17 @@ FUNCTIONS = {name: Function(("x",), compute=compute) for name, compute in _OF_ON
     "cr": Function(("x",), {"df": None, "knots": None}),
 }
 
+# These look at a patient's other rows.
+IN_TIME_ORDER = {
+    **dict.fromkeys(("lag", "lead"), Function(("x",), {"n": 1})),
+    **dict.fromkeys(("first", "last"), Function(("x",), optional=("where",))),
+    **dict.fromkeys(("carry_forward", "running_sum"), Function(("x",))),
+}
+PER_PATIENT = IN_TIME_ORDER | {
+    f"patient_{name}": Function(("x",)) for name in ("sum", "mean", "min", "max", "count")
+}
+FUNCTIONS |= PER_PATIENT
+
 # These learn from the data, so they belong to a formula, whose state is saved with the rule.
 SCALINGS = {"center", "scale"}
 BASES = {"poly", "bs", "ns", "cr"}
@@ -82,9 +95,12 @@ ADVICE = {
     "rcs": "For a restricted cubic spline, use ns(x, df=2).",
     "c": "To test for several values, write x %in% c(1, 2).",
     "cut": "Make the groups with ifelse() in `derive`.",
-    "min": "For each row's smaller value, use pmin(x, y).",
-    "max": "For each row's larger value, use pmax(x, y).",
-    "mean": "To take the mean away, use center(x) in a formula.",
+    "min": "For each row's smaller value, use pmin(x, y); for a patient's least, patient_min(x).",
+    "max": "For each row's larger value, use pmax(x, y); for a patient's greatest, patient_max(x).",
+    "mean": "To take the mean away, use center(x) in a formula; for a patient's, patient_mean(x).",
+    "sum": "For the sum of a patient's rows, use patient_sum(x) in `derive`.",
+    "cumsum": "For the sum of a patient's rows so far, use running_sum(x) in `derive`.",
+    "diff": "For the change since a patient's previous row, use x - lag(x) in `derive`.",
     "offset": "Subtract it in the outcome: `outcome: y - x`.",
 }
 OPTION_ADVICE = dict.fromkeys(
@@ -107,6 +123,7 @@ _TRUTH: tuple[str, _Test] = "TRUE or FALSE", lambda value: isinstance(value, boo
 OPTIONS: dict[str, tuple[str, _Test]] = {
     "base": ("a number above 1", lambda value: _is_number(value) and value > 1),
     "digits": _whole(-15, 15),
+    "n": _whole(1, 10_000),
     "degree": _whole(1, 10),
     "df": _whole(1, 50),
     "center": _TRUTH,

@@ -38,10 +38,18 @@ def _causes(node: Expression, evaluator: Evaluator, rows: Bools) -> Iterator[tup
     elif node.is_na:
         yield "", rows
     elif node.op not in ("is_missing", "%in%"):
-        if node.op in ("and", "or") and not node.uses(*SCALINGS):
+        may_be_settled = node.op in ("and", "or") or compared_blanks(node, evaluator)
+        if may_be_settled and not node.uses(*SCALINGS):
             rows = rows & np.isnan(evaluator.numbers(node))
         for argument, needed in arguments_needed(node, evaluator, rows):
             yield from _causes(argument, evaluator, needed)
+
+
+def compared_blanks(node: Expression, evaluator: Evaluator) -> list[str]:
+    """The columns with blanks that this operation compares as text."""
+    sides = node.arguments if node.op in ("==", "!=") else ()
+    names = [s.value for s in sides if s.op == "column" and evaluator.table.blank(s.value).any()]
+    return names if names and evaluator.compares_text(*sides) else []
 
 
 def arguments_needed(

@@ -90,7 +90,7 @@ def _make_cell(
     """It is checked on the new patients, who are enough for chance to play no part."""
     dataset = _dataset(content.pop("dataset"), registry, own)
     spec: Spec = validated(content, own)
-    if spec.data.baseline or spec.data.path or spec.data.dataset:
+    if spec.data.baseline or spec.data.join or spec.data.path or spec.data.dataset:
         own.add(("data",), "A study's data is its `dataset` alone. Remove any other from here.")
         own.stop()
     if dataset is None:

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.analysis.plan import Plan
-from dtrkit.analysis.records import Records, condition
+from dtrkit.analysis.records import Records
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.table import Table
 from dtrkit.engine.treatments.arms import best_arm, gains
 from dtrkit.errors import DataError
 from dtrkit.formulas.encoder import Encoder
+from dtrkit.formulas.evaluate import condition
 from dtrkit.labels import label
 from dtrkit.plugin.guard import calling, checked, fault
 from dtrkit.plugin.sources import Simulator

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-Format = Literal["csv", "excel", "stata", "spss", "sas", "xpt", "parquet"]
+Format = Literal["csv", "excel", "stata", "spss", "sas", "xpt", "parquet", "r"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
@@ -43,6 +43,8 @@ class FileOptions(BaseModel):
     """The line, or the sheet's row, that holds the column names. The first is 1."""
     sheet: str | int | None = None
     """A workbook's sheet, by name or by position. The first is 1."""
+    object: str | None = None
+    """The data frame to read, where an R file holds several."""
     missing_values: _Texts | None = None
     """What means missing, besides an empty cell. Replaces the default: NA, NaN, nan and `.`."""
     missing_by_column: dict[str, _Texts] = Field(default_factory=dict)
@@ -52,7 +54,7 @@ class FileOptions(BaseModel):
     date_format: str | None = None
     """A strptime pattern, such as `%Y%m%d`, for dates in an unusual spelling."""
     value_labels: bool = True
-    """Whether to use the value labels of a Stata, SPSS or SAS file."""
+    """Whether to use the value labels of a Stata, SPSS, SAS or R file."""
 
     @field_validator("encoding")
     @classmethod

@@ -39,6 +39,10 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
+def _several(value: Any) -> Any:
+    return [value] if isinstance(value, str | PathLike | Mapping) else value
+
+
 def _short_for(key: str, **others: str) -> BeforeValidator:
     """Let a lone value stand for a mapping of `key` to it."""
 
@@ -85,6 +89,33 @@ class Baseline(FileOptions):
     """Its file, relative to the spec."""
 
 
+class Join(Baseline):
+    """A further table, whose columns are added to the rows with the same id."""
+
+    by: Names = ()
+    """Further columns that must agree, beside the id."""
+    time: Text | None = None
+    """The column that orders a patient's rows in this table. Left out, `data.time` if it has it."""
+    where: Text | None = None
+    """An expression that is true for the rows of this table to use."""
+    derive: dict[Text, Text] = Field(default_factory=dict)
+    """New columns of this table, such as a summary of each patient's rows."""
+
+
+_NAMES: TypeAdapter[tuple[str, ...]] = TypeAdapter(Names)
+
+
+def _id(value: Any) -> Any:
+    """A list of one is its column, so that an id has one form."""
+    if value is None:
+        return None
+    if not (names := _NAMES.validate_python(_listed(value))):
+        raise ValueError("Name at least one column, or remove the key.")
+    if len({name.lower() for name in names}) < len(names):
+        raise ValueError("Name each column once.")
+    return names if len(names) > 1 else names[0]
+
+
 class Impute(Section):
     """Multiple imputation of missing covariates."""
 
@@ -116,12 +147,17 @@ class Data(FileOptions):
     """A dataset plugin, in place of a file."""
     baseline: Annotated[Baseline, _short_for("path")] | None = None
     """A second table of baseline covariates, joined by `id`."""
-    id: Text | None = None
-    """The column that names the patient. Left out, each row is its own patient."""
+    join: Annotated[tuple[Annotated[Join, _short_for("path")], ...], BeforeValidator(_several)] = ()
+    """Further tables, joined by `id` in this order."""
+    id: Annotated[
+        str | tuple[str, ...] | None,
+        BeforeValidator(_id, json_schema_input_type=str | int | list[str] | None),
+    ] = None
+    """The column, or columns, that name the patient. Left out, each row is its own patient."""
     time: Text | None = None
     """The column that orders a patient's rows: numbers or dates."""
     where: Text | None = None
-    """An expression that is true for the rows to analyse."""
+    """An expression that is true for the rows to use."""
     missing: Annotated[
         Literal["drop", "error"] | Impute,
         BeforeValidator(
@@ -131,6 +167,11 @@ class Data(FileOptions):
     """Whether incomplete rows are dropped and counted, refused, or imputed."""
     imputation: Text | None = None
     """The column that numbers the data sets in a file of stacked imputations."""
+
+    @property
+    def id_columns(self) -> tuple[str, ...]:
+        """`id`, as a list."""
+        return (self.id,) if isinstance(self.id, str) else self.id or ()
 
     @property
     def impute(self) -> Impute | None:
@@ -145,8 +186,13 @@ class Data(FileOptions):
             raise ValueError(
                 "`imputation` says that the data is imputed already. Remove it, or `missing`."
             )
-        if self.baseline is not None and self.id is None:
-            raise ValueError("`baseline` is joined by id, so name the id column in `id`.")
+        if (self.baseline is not None or self.join) and self.id is None:
+            what = "Each table of `join`" if self.join else "`baseline`"
+            raise ValueError(f"{what} is joined by id, so name the id column in `id`.")
+        if self.imputation in self.id_columns:
+            raise ValueError(
+                "A patient has one `id` in all data sets. Take `imputation` out of it."
+            )
         return self
 
 
@@ -199,7 +245,7 @@ class Decision(Section):
     eligible: Text | None = None
     """An expression that is true for the rows that face this decision."""
     duration: Text | None = None
-    """For a time to an event: the time from this decision to the next, or to the end of follow-up."""
+    """For a time to an event: the time from this decision to the next, or to the last contact."""
     propensity: Slot | None = None
     """This decision's treatment model, in place of the spec's."""
     weights: Slot | None = None
@@ -243,6 +289,23 @@ class Tailoring(Section):
         return self
 
 
+class ColumnLabel(Section):
+    """What readers are shown for a column."""
+
+    name: Text | None = None
+    """In place of the column's name."""
+    unit: Text | None = None
+    """The unit of its numbers."""
+    values: dict[Label, Text] = Field(default_factory=dict)
+    """In place of its values: `{0: "no", 1: "yes"}`."""
+
+    @model_validator(mode="after")
+    def _values_stay_apart(self) -> Self:
+        if len(set(self.values.values())) < len(self.values):
+            raise ValueError("Two values have one label, and would look alike. Give each its own.")
+        return self
+
+
 def _switch(value: Any) -> Any:
     return ({} if value else None) if isinstance(value, bool) else value
 
@@ -259,6 +322,10 @@ class Spec(Section):
     """A preparer, which turns raw records into analysis rows."""
     derive: dict[Text, Text] = Field(default_factory=dict)
     """New columns, each an expression of the data's and of those above it."""
+    keep: Text | None = None
+    """An expression that is true for the rows to analyse. It applies after `derive`."""
+    labels: dict[Text, Annotated[ColumnLabel, _short_for("name")]] = Field(default_factory=dict)
+    """Names, units and value labels for readers, by column. They outrank the file's own."""
     treatment: TreatmentSlot | None = None
     outcome: Annotated[Choice, _short_for("column", name="column")]
     """A column, an expression or an outcome builder."""

@@ -72,10 +72,14 @@ class Column(ABC):
 
     values: NDArray[Any]
     missing: Bools
+    blank: Bools | None = field(default=None, kw_only=True)
+    """The missing rows that compare as empty text, as they do in SAS and R."""
 
     def take(self, rows: Ints) -> Self:
         """The given rows; row -1 is a missing value."""
-        return replace(self, values=self.values[rows], missing=self.missing[rows] | (rows < 0))
+        blank = None if self.blank is None else self.blank[rows] & (rows >= 0)
+        missing = self.missing[rows] | (rows < 0)
+        return replace(self, values=self.values[rows], missing=missing, blank=blank)
 
     def labels(self) -> pd.Categorical:
         codes, distinct = rank(self.values, self.missing)

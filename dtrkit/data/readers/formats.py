@@ -8,6 +8,7 @@ from dtrkit.data.readers.delimited import read_delimited
 from dtrkit.data.readers.file import File
 from dtrkit.data.readers.labelled import read_labelled
 from dtrkit.data.readers.parquet import read_parquet
+from dtrkit.data.readers.r import SIGNATURE, is_packed_r, read_r
 from dtrkit.data.readers.workbook import read_workbook
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError
@@ -23,10 +24,9 @@ FORMATS: dict[Format, tuple[bytes | None, Callable[[File], Table]]] = {
     "spss": (rb"\$FL[23]@", partial(read_labelled, "spss")),
     "sas": (re.escape(_SAS_MAGIC + b"\x60"), partial(read_labelled, "sas")),
     "xpt": (rb"HEADER RECORD\*{7}LIB", partial(read_labelled, "xpt")),
+    "r": (SIGNATURE, read_r),
 }
-_FROM_R = "is an R data file. In R, save the data frame with write.csv(x, 'data.csv')."
 _UNREADABLE = {
-    rb"RD[ABX][23]\n|[ABX]\n\0\0\0": _FROM_R,
     rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|PK\x03\x04": (
         "is a compressed archive. Unpack it, and give the data file inside."
     ),
@@ -43,8 +43,8 @@ _UNREADABLE = {
 
 def detect_format(file: File) -> Format:
     """The format to read with. A file known to be something else is refused with the way out."""
-    if file.path.suffix.lower() in (".rds", ".rdata", ".rda"):
-        raise DataError(f"{file.source} {_FROM_R}")
+    if is_packed_r(file.content):
+        return "r"
     for name, (signature, _) in FORMATS.items():
         if signature and re.match(signature, file.content, re.DOTALL):
             return name

@@ -19,7 +19,7 @@ from dtrkit.data.readers.clocks import timed
 from dtrkit.data.readers.file import File
 from dtrkit.data.readers.readstat import Parsed, parse
 from dtrkit.data.readers.transport import whole_records, without_padding
-from dtrkit.data.slots import Origin, column_name, named_slots
+from dtrkit.data.slots import Caption, Origin, column_name, named_slots
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, Notice
 from dtrkit.labels import as_number, label
@@ -48,11 +48,13 @@ def read_labelled(package: str, file: File) -> Table:
         from_catalog = _catalog_labels(path, parsed.formats, options.encoding)
         parsed = replace(parsed, labels_by_column=parsed.labels_by_column | from_catalog)
     dialect, origin, makers = Dialect(options), Origin(source), []
-    frame = pd.DataFrame(columns)
+    frame, captions = pd.DataFrame(columns), {}
     for position, heading in enumerate(frame.columns):
         name = column_name(heading, position)
         makers.append((name, partial(_column, name, frame[heading], parsed, package, dialect)))
-    return Table(named_slots(makers, origin), len(frame), origin, options, tuple(notices))
+        captions[name] = Caption.of(parsed.titles.get(heading))
+    slots = named_slots(makers, origin, captions)
+    return Table(slots, len(frame), origin, options, tuple(notices))
 
 
 def _bare(display: str | None) -> str:
@@ -93,10 +95,20 @@ def _column(
     if isinstance(column, DateColumn):
         return column.without(dialect.missing_codes(name))
     labels = parsed.labels_by_column.get(heading)
-    return _labelled(name, column, labels, dialect) if labels and not column.is_date() else column
+    if labels and not column.is_date():
+        column = labelled(name, column, labels, dialect)
+    if package in ("sas", "xpt") and parsed.storage.get(heading) == "string":
+        return with_blanks(column, series)
+    return column
 
 
-def _labelled(name: str, column: Column, labels: ValueLabels, dialect: Dialect) -> Column:
+def with_blanks(column: Column, texts: "pd.Series[Any]") -> Column:
+    """SAS has no missing text but a blank, and R's empty text is not its NA."""
+    blank = texts.astype("string").str.strip().eq("").to_numpy(bool, na_value=False)
+    return replace(column, blank=blank & column.missing)
+
+
+def labelled(name: str, column: Column, labels: ValueLabels, dialect: Dialect) -> Column:
     is_number = isinstance(column, NumberColumn)
     rows, distinct = rank(column.values, column.missing)
     if not is_number:

@@ -22,7 +22,7 @@ try:
     columns, meta = read(io.BytesIO(content), encoding=encoding, output_format="dict", **raw)
     answer = (columns, meta.variable_value_labels, meta.value_labels,
               meta.original_variable_types, meta.readstat_variable_types,
-              meta.variable_storage_width)
+              meta.variable_storage_width, meta.column_names_to_labels)
 except Exception as error:
     answer = f"{type(error).__name__}: {error}"
 pickle.dump(answer, sys.stdout.buffer)
@@ -39,6 +39,7 @@ class Parsed:
     formats: dict[str, str | None]
     storage: dict[str, str]
     widths: dict[str, int]  # in bytes
+    titles: dict[str, str | None]
 
 
 def parse(reader: str, content: bytes, encoding: str | None, kind: str, source: str) -> Parsed:
