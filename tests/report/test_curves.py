@@ -7,10 +7,11 @@ from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 import dtrkit
 from studies import SPECS, simulator
 
-ROWS = simulator("event_times", patients=400).load()
+ROWS = simulator("event_times", patients=900).load()
 SPEC = dtrkit.load_spec(SPECS / "survival.yaml").model_dump(exclude_none=True)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")
 @pytest.mark.parametrize("competing", [None, "died == 1 and age > 70"])
 def test_the_curves_and_the_numbers_at_risk(competing):
     event = "died == 1 and age <= 70" if competing else "died"
@@ -33,7 +34,8 @@ def test_each_recommended_group_has_its_own_patients():
     result = dtrkit.fit(SPEC, ROWS)
     counts = result.figures.survival_by_recommendation().axes[1::2]
     totals = [
-        sum(int(t.get_text()) for t in each.texts if t.get_position()[0] == 0) for each in counts
+        sum(int(t.get_text().replace("none", "0")) for t in each.texts if t.get_position()[0] == 0)
+        for each in counts
     ]
     assert totals == [n for n in result.recommended()["n"] if n]
 
