@@ -27,7 +27,7 @@ def test_real_tailoring_is_found_under_either_goal(fit, goal):
 @pytest.mark.parametrize(("goal", "best"), [("maximize", "b"), ("minimize", "c")])
 def test_one_arm_best_for_all_is_no_case_for_tailoring(fit, goal, best):
     said = words(fit(outcome="noise + 3 * (arm == 'b') - 3 * (arm == 'c')", goal=goal))
-    assert f"There is no evidence that the rule beats giving {best} to all." in said
+    assert f"No: the rule is {best} for all." in said
     assert f"It chooses {best} for 100% of the 600 visits." in said
     assert "clear for 100%" in said
     assert "No variable clearly changes it." in said
