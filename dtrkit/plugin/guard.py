@@ -13,6 +13,7 @@ from dtrkit.arrays import Floats
 from dtrkit.errors import DtrkitError, PluginError
 from dtrkit.plugin.base import Plugin
 from dtrkit.plugin.correlation import Correlation
+from dtrkit.plugin.learner import Learner
 from dtrkit.plugin.outcome import InvalidRows, LinearBlend, OutcomeBuilder, Preference
 from dtrkit.plugin.sources import Preparer
 from dtrkit.plugin.treatment import TreatmentModel, WeightScheme
@@ -87,17 +88,27 @@ def _is_preference(value: object) -> bool:
     return False
 
 
+def _is_learners(value: object) -> bool:
+    return (
+        isinstance(value, list | tuple)
+        and bool(value)
+        and all(isinstance(each, Learner) for each in value)
+    )
+
+
 _SUITS: dict[str, Callable[[object], bool]] = {
     "text": lambda value: isinstance(value, str),
     "true or false": lambda value: isinstance(value, bool | np.bool_),
     "a number or None": lambda value: value is None or isinstance(value, Real),
     "a mapping of text to text": _is_texts,
     "a name and a Preference": _is_preference,
+    "a list of learners": _is_learners,
 }
 _DECLARATIONS: tuple[tuple[type[Plugin], str, str], ...] = (
     (WeightScheme, "balances", "true or false"),
     (WeightScheme, "ceiling", "a number or None"),
     (TreatmentModel, "inputs", "a mapping of text to text"),
+    (Learner, "members", "a list of learners"),
     (Correlation, "is_estimated", "true or false"),
     (OutcomeBuilder, "inputs", "a mapping of text to text"),
     (OutcomeBuilder, "label", "text"),

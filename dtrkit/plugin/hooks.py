@@ -7,6 +7,7 @@ import pluggy
 
 from dtrkit.plugin.base import Plugin
 from dtrkit.plugin.correlation import Correlation
+from dtrkit.plugin.learner import Learner
 from dtrkit.plugin.outcome import OutcomeBuilder
 from dtrkit.plugin.sources import Dataset, Preparer
 from dtrkit.plugin.treatment import TreatmentModel, WeightScheme
@@ -32,6 +33,7 @@ KINDS = {
     for kind in (
         Kind("weights", "dtrkit_weight_schemes", WeightScheme, "weight scheme"),
         Kind("propensity", "dtrkit_propensity_models", TreatmentModel, "propensity model"),
+        Kind("learners", "dtrkit_learners", Learner, "learner"),
         Kind("correlation", "dtrkit_correlations", Correlation, "working correlation"),
         Kind("variance", "dtrkit_variance_estimators", VarianceEstimator, "variance estimator"),
         Kind("outcome", "dtrkit_outcome_builders", OutcomeBuilder, "outcome builder"),

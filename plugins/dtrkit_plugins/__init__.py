@@ -3,6 +3,7 @@
 import dtrkit
 from dtrkit_plugins.correlations import CORRELATIONS
 from dtrkit_plugins.datasets import DATASETS
+from dtrkit_plugins.learners import LEARNERS
 from dtrkit_plugins.outcomes import OUTCOMES
 from dtrkit_plugins.preparers import PREPARERS
 from dtrkit_plugins.propensity import MODELS
@@ -18,6 +19,11 @@ def dtrkit_weight_schemes() -> list[type[dtrkit.WeightScheme]]:
 @dtrkit.hookimpl
 def dtrkit_propensity_models() -> list[type[dtrkit.TreatmentModel]]:
     return list(MODELS)
+
+
+@dtrkit.hookimpl
+def dtrkit_learners() -> list[type[dtrkit.Learner]]:
+    return list(LEARNERS)
 
 
 @dtrkit.hookimpl

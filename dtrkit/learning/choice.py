@@ -1,0 +1,105 @@
+"""Choosing among no tailoring, sparse scores and trees, by their held-out R-loss."""
+
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Literal
+
+import numpy as np
+
+from dtrkit.arrays import Floats, Ints
+from dtrkit.learning.folds import assign_folds, splits
+from dtrkit.learning.residuals import Residuals
+from dtrkit.learning.selection import Score, Terms, select
+from dtrkit.learning.trees import Binned, Grower, Node
+
+Form = Literal["none", "sparse", "tree"]
+FOLDS = 5
+# In standard errors of a difference in loss: how far tailoring must beat none, and how near a
+# simpler form of it must come to the best.
+CLEAR, CLOSE = 1.0, 0.25
+
+
+@dataclass(frozen=True)
+class Candidate:
+    form: Form
+    size: int
+    """A score's terms, or a tree's leaves."""
+    loss: float
+    """The mean R-loss of rows that took no part in finding it."""
+    se: float
+    """Of the difference between that and the least loss, clustered by patient."""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What a blip is chosen from. A form that is not wanted has no terms, or no variables."""
+
+    data: Residuals
+    terms: Terms
+    binned: Binned
+    depth: int
+    least: int
+    seed: int
+
+    def take(self, rows: Ints) -> "Search":
+        terms = replace(self.terms, columns=self.terms.columns[rows])
+        return replace(self, data=self.data.take(rows), terms=terms, binned=self.binned.take(rows))
+
+    def scores(self, products: Floats | None = None) -> list[Score]:
+        products = self.data.products(self.terms.columns) if products is None else products
+        return list(select(products, self.terms.groups, self.data.exposure.shape[1]))
+
+    def trees(self, most: int | None = None) -> list[Node]:
+        if not self.binned.codes.shape[1]:
+            return []
+        return list(islice(Grower(self.data, self.binned, self.depth, self.least).grow(), most))
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    candidates: tuple[Candidate, ...]
+    chosen: Candidate
+    blip: Score | Node
+
+
+def choose(search: Search) -> Choice:
+    data, scores, trees = search.data, search.scores(), search.trees()
+    forms: list[tuple[Form, int]] = [("sparse" if n else "none", n) for n in range(len(scores))]
+    forms += [("tree", n + 2) for n in range(len(trees))]
+    losses = _held_out(search, len(scores), len(trees))
+    patient = np.unique(data.patient, return_inverse=True)[1]
+    by_patient = np.array([np.bincount(patient, each) for each in losses]) / data.weights.sum()
+    means = by_patient.sum(axis=1)
+    best = int(np.argmax(means <= means.min() * (1 + 1e-9)))
+    errors = (by_patient - by_patient[best]).std(axis=1) * np.sqrt(by_patient.shape[1])
+    candidates = tuple(
+        Candidate(*form, float(mean), float(se))
+        for form, mean, se in zip(forms, means, errors, strict=True)
+    )
+    margins = np.r_[CLEAR, np.full(len(forms) - 1, CLOSE)] * errors + 1e-9 * means[0]
+    # A split costs a threshold as well as a coefficient.
+    costs = [len(s.columns) for s in scores] + [2 * n + 3 for n in range(len(trees))]
+    close = np.flatnonzero(means - means[best] <= margins)
+    chosen = int(min(close, key=lambda at: (costs[at], means[at])))
+    blips: list[Score | Node] = [*scores, *trees]
+    return Choice(candidates, candidates[chosen], blips[chosen])
+
+
+def _held_out(search: Search, n_scores: int, n_trees: int) -> Floats:
+    """(candidates, rows): each row's loss under what the same search finds in the other folds."""
+    data = search.data
+    losses = np.empty((n_scores + n_trees, len(data)))
+    for fitted, held in splits(assign_folds(data.patient, data.arm, FOLDS, search.seed)):
+        rest, own = search.take(fitted), search.take(held)
+        # The leaves of a fold's tree may be smaller in step with its share of the patients.
+        rest = replace(rest, least=max(search.least * (FOLDS - 1) // FOLDS, 1))
+        scores = [score.effect(own.terms.columns) for score in rest.scores()]
+        trees = [tree.effects(own.binned.codes, np.arange(len(held))) for tree in rest.trees(n_trees)]
+        effects = [*_padded(scores, n_scores), *_padded(trees or scores[:1], n_trees)]
+        losses[:, held] = [own.data.losses(effect) for effect in effects]
+    return losses
+
+
+def _padded(effects: list[Floats], count: int) -> list[Floats]:
+    """A search that ends early stands for the larger sizes too."""
+    return (effects + effects[-1:] * count)[:count]

@@ -1,0 +1,67 @@
+"""The R-loss, Σ w (y - m(x) - Σ_a (1[A = a] - π_a) γ_a(x))², by which blips are compared."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import helmert
+
+from dtrkit.arrays import Bools, Floats, Ints, spans
+
+
+def contrasts(shares: Floats) -> Floats:
+    """(rows, arms) in, (rows, arms - 1) out, in orthonormal contrasts that favour no arm."""
+    found: Floats = shares @ helmert(shares.shape[1]).T
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """The rows that a blip is chosen on. An `effect` is γ in `contrasts`: (rows, arms - 1)."""
+
+    outcome: Floats
+    """y - m(x)."""
+    exposure: Floats
+    """The contrasts of 1[A = a] - π_a."""
+    weights: Floats
+    arm: Ints
+    patient: Ints
+
+    def __len__(self) -> int:
+        return len(self.outcome)
+
+    def take(self, rows: Ints | Bools) -> "Residuals":
+        parts = (self.outcome, self.exposure, self.weights, self.arm, self.patient)
+        return Residuals(*(part[rows] for part in parts))  # type: ignore[arg-type]
+
+    def losses(self, effect: Floats) -> Floats:
+        losses: Floats = self.weights * (self.outcome - (self.exposure * effect).sum(axis=-1)) ** 2
+        return losses
+
+    @cached_property
+    def negligible(self) -> float:
+        """A change in the total loss that is only rounding error."""
+        return 1e-9 * float(self.weights @ self.outcome**2)
+
+    def products(self, columns: Floats) -> Floats:
+        """The cross-products of each column times each exposure, and last of the outcome."""
+        width = columns.shape[1] * self.exposure.shape[1] + 1
+        total = np.zeros((width, width))
+        for span in spans(len(self), min(width, 32)):
+            design = (columns[span, :, None] * self.exposure[span, None]).reshape(-1, width - 1)
+            both = np.c_[design, self.outcome[span]] * np.sqrt(self.weights[span, None])
+            total += both.T @ both
+        return total
+
+
+def least_squares(products: Floats, columns: Ints, exposures: int) -> Floats:
+    """(columns, exposures): the blip on some of the columns, from `Residuals.products`."""
+    at = places(columns, exposures)
+    gram = products[np.ix_(at, at)]
+    ridge = 1e-10 * np.trace(gram) / len(at) * np.eye(len(at))
+    found: Floats = np.linalg.solve(gram + ridge, products[at, -1]).reshape(-1, exposures)
+    return found
+
+
+def places(columns: Ints, exposures: int) -> Ints:
+    return (columns[:, None] * exposures + np.arange(exposures)).ravel()
