@@ -23,14 +23,13 @@ class Binned:
     width: int
 
     @classmethod
-    def of(cls, values: Floats, categorical: Bools, among: Ints) -> "Binned":
-        """The bins are cut at quantiles of the rows `among`."""
+    def of(cls, values: Floats, categorical: Bools) -> "Binned":
         codes = np.empty(values.shape, np.intp)
         for at, column in enumerate(values.T):
-            edges = np.unique(column if categorical[at] else column[among])
+            edges = np.unique(column)
             if len(edges) > BINS and not categorical[at]:
                 shares = np.arange(1, BINS + 1) / BINS
-                edges = np.unique(np.quantile(column[among], shares, method="lower"))
+                edges = np.unique(np.quantile(column, shares, method="lower"))
             codes[:, at] = column if categorical[at] else np.searchsorted(edges[:-1], column)
         return cls(codes, categorical, int(codes.max(initial=1)) + 1)
 

@@ -11,6 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from dtrkit import Result
+from dtrkit.analysis.run import analyse, tabulate
+from dtrkit.fitting.record import Fitted
+from dtrkit.learning.adapt import adapt
+from dtrkit.plugin.registry import default_registry
+from dtrkit.workers import Workers
+
 
 @dataclass(frozen=True)
 class Design:
@@ -125,3 +132,10 @@ FURTHER = {
     "disc": Design(1500, 6, _disc),
     "four arms": Design(1200, 8, _four),
 }
+
+
+def fit(spec, frame):
+    """The result, and what was learnt at each decision."""
+    workers = Workers(progress=False)
+    adapted = adapt(analyse(*tabulate(spec, frame, default_registry())), workers)
+    return Result(Fitted.of([adapted.analysis], workers)), adapted.decisions

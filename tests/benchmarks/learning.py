@@ -11,7 +11,7 @@ import time
 import warnings
 
 import numpy as np
-from designs import DESIGNS, FURTHER, regret
+from designs import DESIGNS, FURTHER, fit, regret
 from joblib import Memory
 from threadpoolctl import threadpool_limits
 
@@ -35,3 +35,14 @@ def econml(name, seed, kind):
         seconds = time.process_time() - start
     gains = model.const_marginal_effect(new[design.names].to_numpy()).reshape(len(new), -1)
     return regret(means, np.c_[np.zeros(len(new)), gains].argmax(axis=1)), seconds
+
+
+def ours(name, seed, rows=None):
+    """The regret, the seconds, and what was chosen."""
+    design = EVERY[name]
+    trial, (new, means) = design.draw(seed, rows)[0], design.draw(10**6, NEW_PATIENTS)
+    start = time.process_time()
+    result, (learnt,) = fit(design.spec(learners="auto", tailoring="auto"), trial)
+    seconds = time.process_time() - start
+    arms = result.rule.recommend(new)["recommended"].astype(int).to_numpy()
+    return regret(means, arms), seconds, learnt.tailored.chosen

@@ -1,0 +1,116 @@
+"""From a decision's formulas to the arrays that are learnt from, and back to formulas."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtrkit.analysis.models import Model
+from dtrkit.arrays import Floats
+from dtrkit.data.table import Table
+from dtrkit.engine.basis import Aliased, orthogonalize
+from dtrkit.formulas.encoder import Column, Encoder, Factor, fitted_matrix, learn
+from dtrkit.formulas.expression import Expression
+from dtrkit.formulas.formula import Formula, parse_formula
+from dtrkit.formulas.functions import BASES, CATEGORIES, FUNCTIONS, SCALINGS
+from dtrkit.learning.selection import Terms
+
+# A threshold on one of these is a threshold on its argument, which is easier to read.
+_SAME_ORDER = {"I", "exp", "expm1", "log", "log10", "log1p", "log2", "sqrt", *BASES, *SCALINGS}
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """What a tree may split on."""
+
+    expression: Expression
+    values: Floats
+    """Numbers, or places among `levels`."""
+    levels: tuple[str, ...] | None
+
+
+def features(table: Table, *encoders: Encoder) -> Floats:
+    """(rows, columns): what a learner is given. The intercept is not among them."""
+    named = {}
+    for encoder in encoders:
+        named |= dict(zip(encoder.names, encoder.matrix(table), strict=True))
+    varying = [column for column in named.values() if np.ptp(column)]
+    return _standardized(np.reshape(varying, (len(varying), len(table))))
+
+
+def terms_of(formula: Formula, encoder: Encoder, table: Table) -> Terms:
+    varying = [at for at, column in enumerate(encoder.columns) if column.parts]
+    uses = [{factor for factor, _ in encoder.columns[at].parts} for at in varying]
+    groups = [1 + np.flatnonzero([own <= {*term} for own in uses]) for term in _terms(formula)]
+    columns = np.c_[np.ones(len(table)), _standardized(encoder.matrix(table)[varying])]
+    return Terms(columns, groups)
+
+
+def term_names(formula: Formula, chosen: Iterable[int]) -> list[str]:
+    """The `chosen` terms and those that lie within them, as a formula writes them."""
+    terms = _terms(formula)
+    wanted = [{*terms[at]} for at in chosen]
+    return [
+        ":".join(_as_factor(formula.factors[factor]) for factor in term)
+        for term in terms
+        if any({*term} <= each for each in wanted)
+    ]
+
+
+def variables_of(encoder: Encoder, table: Table) -> list[Variable]:
+    found: dict[str, Variable] = {}
+    for factor in encoder.factors:
+        expression = factor.tree
+        while expression.op in ({"I", *CATEGORIES} if factor.levels else _SAME_ORDER):
+            expression = expression.arguments[0]
+        plain = factor if factor.levels else Factor(expression=expression.text, state=factor.state)
+        found.setdefault(expression.text, Variable(expression, plain.values(table)[0], factor.levels))
+    return list(found.values())
+
+
+def model_of(text: str, table: Table) -> Model:
+    encoder = learn(parse_formula(text), table)
+    return Model(encoder, orthogonalize(fitted_matrix(encoder, table)))
+
+
+def extended(model: Model, extra: Encoder, table: Table, words: str) -> Model:
+    """`model` with those of the `extra` columns that it does not span, which `words` name."""
+    own = model.encoder
+    factors = tuple(dict.fromkeys(f.expression for f in (*own.factors, *extra.factors)))
+    known = {factor.expression: factor for factor in (*extra.factors, *own.factors)}
+    columns, matrix = list(own.columns), [*own.matrix(table)]
+    for column, values in zip(extra.columns, extra.matrix(table), strict=True):
+        if not model.basis.spans(values):
+            parts = [(factors.index(extra.factors[f].expression), at) for f, at in column.parts]
+            columns.append(Column(name=column.name, parts=tuple(parts)))
+            matrix.append(values)
+    while len(columns) > len(own.columns):
+        try:
+            basis = orthogonalize(np.array(matrix))
+        except Aliased as aliased:
+            del columns[aliased.column], matrix[aliased.column]
+        else:
+            text, every = f"{own.formula} + {words}", tuple(known[name] for name in factors)
+            return Model(Encoder(formula=text, factors=every, columns=tuple(columns)), basis)
+    return model
+
+
+def _terms(formula: Formula) -> list[tuple[int, ...]]:
+    return [term for term in formula.terms if term]
+
+
+def _as_factor(expression: Expression) -> str:
+    is_bare = expression.op == "column" or expression.op in FUNCTIONS
+    return expression.text if is_bare else f"{{{expression.text}}}"
+
+
+def _standardized(matrix: Floats) -> Floats:
+    """(columns, rows) in, (rows, columns) out.
+
+    Summed in order of value, and rounded, so that neither the order of the rows nor a change of
+    unit leaves a trace in the last bits, on which a tree's ties would turn.
+    """
+    ordered = np.sort(matrix, axis=1)
+    spread = ordered.std(axis=1)
+    scaled = (matrix.T - ordered.mean(axis=1)) / np.where(spread > 0, spread, 1)
+    return np.ascontiguousarray(scaled.round(10))
