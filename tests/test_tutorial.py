@@ -20,7 +20,8 @@ DOCS = Path(__file__).parents[1] / "docs"
 TUTORIAL = (DOCS / "plugin-tutorial.md").read_text("utf-8")
 REFERENCE = (DOCS / "plugins.md").read_text("utf-8")
 # A block of code, and the words just before it that name its file.
-BLOCKS = re.findall(r"(?:this (as|in) `(\S+)`:\n\n)?```(\w+)\n(.*?)```", TUTORIAL, re.DOTALL)
+BLOCK = re.compile(r"(?:this (as|in) `(\S+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+BLOCKS, LEARNER_BLOCKS = map(BLOCK.findall, TUTORIAL.split("## A learner"))
 EXAMPLES = re.findall(r"```python\n(.*?)```\n\n```yaml\n(.*?)```", REFERENCE, re.DOTALL)
 ONE_FILE = BLOCKS[0][3]
 TRUTH = [-10, 5, 0.02, -30, -7, 0.1]
@@ -64,9 +65,10 @@ def install(folder):
     return folder
 
 
-def test_the_tutorial_from_start_to_end(shell):
+def follow(blocks, shell):
+    """Each fit's results, and all else that was printed."""
     fits, printed = [], ""
-    for verb, name, language, code in BLOCKS:
+    for verb, name, language, code in blocks:
         if verb == "in":
             code = json.dumps(parse(Path(name)) | parse(code))
         if name:
@@ -79,6 +81,14 @@ def test_the_tutorial_from_start_to_end(shell):
                 printed += shell(line)
         if language == "text" and not code.startswith("Error"):
             assert code in printed
+    for fit in fits:
+        for term, truth in zip(fit["blip"], TRUTH, strict=True):
+            assert abs(term["estimate"] - truth) < 3 * term["se"]
+    return fits, printed
+
+
+def test_the_tutorial_from_start_to_end(shell):
+    fits, printed = follow(BLOCKS, shell)
     assert "3 passed" in printed and "0 gives inverse probability weights" in printed
 
     used = [{each["kind"]: each for each in fit["provenance"]["plugins"]} for fit in fits]
@@ -88,9 +98,12 @@ def test_the_tutorial_from_start_to_end(shell):
         ("entropy.py", "bootstrap"),
         ("dtrkit-entropy", "bootstrap"),
     ]
-    for fit in fits:
-        for term, truth in zip(fit["blip"], TRUTH, strict=True):
-            assert abs(term["estimate"] - truth) < 3 * term["se"]
+
+
+def test_the_learner_that_wraps_lightgbm(shell):
+    pytest.importorskip("lightgbm")
+    (fit,), _ = follow(LEARNER_BLOCKS, shell)
+    assert "lightgbm" in {each["name"] for each in fit["provenance"]["plugins"]}
 
 
 def test_the_one_file_is_short_and_its_slip_is_reported_as_shown(tmp_path):

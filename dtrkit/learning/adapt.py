@@ -57,7 +57,10 @@ def adapt(
     if not (analysis.plan.toolkit.learners or spec.tailoring):
         return Adapted(analysis, tuple(learnt))
     counted_in = np.ones(analysis.n_clusters, bool) if patients is None else patients
-    with one_thread(), progress_bar("Learning", STEPS * len(designs), shown=workers.progress) as bar:
+    with (
+        one_thread(),
+        progress_bar("Learning", STEPS * len(designs), shown=workers.progress) as bar,
+    ):
         for index in reversed(range(len(designs))):
             current = replace(analysis, designs=tuple(designs))
             step = _Step(current, designs[index], counted_in, CrossFitter(workers, bar), seed)
@@ -66,7 +69,7 @@ def adapt(
 
 
 class _Step:
-    """One decision. Its arms and rows are taken in an order that the spec and the file do not set."""
+    """One decision. Its arms and rows are put in an order that no spec or file sets."""
 
     def __init__(
         self, analysis: Analysis, design: Design, patients: Bools, fitter: CrossFitter, seed: int
@@ -92,13 +95,16 @@ class _Step:
 
         stage, order, models = self._stage(design), self.order, design.models
         seen = stage.weighting.censoring
-        sample = replace(self.sample, weights=self.sample.weights * (1 if seen is None else seen[0, order]))
+        sample = replace(
+            self.sample, weights=self.sample.weights * (1 if seen is None else seen[0, order])
+        )
         chances = np.asarray(stage.weighting.chances)[order][:, np.argsort(self.arms)]
         exposure = contrasts(np.eye(len(self.arms))[sample.arm] - chances)
-        raw = Residuals(stage.outcome[0, 0, order], exposure, sample.weights, sample.arm, sample.patient)
+        raw = Residuals(
+            stage.outcome[0, 0, order], exposure, sample.weights, sample.arm, sample.patient
+        )
         x = features(design.table, models["treatment_free"].encoder, models["blip"].encoder)[order]
-        terms = terms_of(design.plan.formulas["blip"], models["blip"].encoder, design.table)
-        terms = replace(terms, columns=terms.columns[order])
+        terms = terms_of(design.plan.formulas["blip"], design.table, order)
         with self.analysis.plan.source.at("learners"):
             own = learner if learner and x.shape[1] else AsWritten()
             mean, of_outcome = predict_outcome(self.fitter, own, x, terms, sample, raw)
@@ -106,10 +112,9 @@ class _Step:
 
         blip, tailored = models["blip"], None
         if wanted is not None:
-            terms = replace(terms, columns=terms.columns[sample.used])
             with self.analysis.plan.source.at("tailoring"):
                 rows = order[sample.used]
-                blip, tailored = tailor(design, wanted, data, terms, rows, self.arms, sample.seed)
+                blip, tailored = tailor(design, wanted, data, rows, self.arms, sample.seed)
         self.fitter.advance(1)
         words = "the tree's leaves" if tailored and tailored.tree else blip.encoder.formula
         base = extended(models["treatment_free"], blip.encoder, design.table, words)
@@ -161,7 +166,9 @@ class _Step:
     def _stage(self, design: Design) -> Stage:
         """The engine's outcome, propensities and weights here, given the later decisions."""
         level, index = orthogonalize(np.ones((1, len(design.table)))), design.arrays.index
-        bare = replace(design.arrays, treatment_free=level, blips=(level,) * len(design.arrays.blips))
+        bare = replace(
+            design.arrays, treatment_free=level, blips=(level,) * len(design.arrays.blips)
+        )
         problem = self.analysis.problem()
         problem = replace(problem, decisions=(bare, *problem.decisions[index + 1 :]))
         try:
@@ -170,7 +177,7 @@ class _Step:
             raise explained(self.analysis, failed) from None
 
     def _order(self, arm: Ints) -> Ints:
-        """Without `data.time` a patient's rows are in the file's order, which a learner would feel."""
+        """Without `data.time`, a patient's rows are in the file's order, and a forest feels it."""
         design, clusters = self.design, self.design.arrays.clusters
         if len(clusters) == len(arm) or self.analysis.records.time is not None:
             return np.arange(len(arm))

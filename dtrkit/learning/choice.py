@@ -16,7 +16,7 @@ Form = Literal["none", "sparse", "tree"]
 FOLDS = 5
 # In standard errors of a difference in loss: how far tailoring must beat none, and how near a
 # simpler form of it must come to the best.
-CLEAR, CLOSE = 1.0, 0.25
+CLEAR, CLOSE = 1.3, 0.75
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class Search:
         terms = replace(self.terms, columns=self.terms.columns[rows])
         return replace(self, data=self.data.take(rows), terms=terms, binned=self.binned.take(rows))
 
-    def scores(self, products: Floats | None = None) -> list[Score]:
-        products = self.data.products(self.terms.columns) if products is None else products
+    def scores(self) -> list[Score]:
+        products = self.data.products(self.terms.columns)
         return list(select(products, self.terms.groups, self.data.exposure.shape[1]))
 
     def trees(self, most: int | None = None) -> list[Node]:
@@ -94,7 +94,9 @@ def _held_out(search: Search, n_scores: int, n_trees: int) -> Floats:
         # The leaves of a fold's tree may be smaller in step with its share of the patients.
         rest = replace(rest, least=max(search.least * (FOLDS - 1) // FOLDS, 1))
         scores = [score.effect(own.terms.columns) for score in rest.scores()]
-        trees = [tree.effects(own.binned.codes, np.arange(len(held))) for tree in rest.trees(n_trees)]
+        trees = [
+            tree.effects(own.binned.codes, np.arange(len(held))) for tree in rest.trees(n_trees)
+        ]
         effects = [*_padded(scores, n_scores), *_padded(trees or scores[:1], n_trees)]
         losses[:, held] = [own.data.losses(effect) for effect in effects]
     return losses

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dtrkit import limits
 from dtrkit.analysis.models import Model
-from dtrkit.arrays import Floats
+from dtrkit.arrays import Floats, Ints
 from dtrkit.data.table import Table
 from dtrkit.engine.basis import Aliased, orthogonalize
 from dtrkit.formulas.encoder import Column, Encoder, Factor, fitted_matrix, learn
@@ -15,6 +16,8 @@ from dtrkit.formulas.formula import Formula, parse_formula
 from dtrkit.formulas.functions import BASES, CATEGORIES, FUNCTIONS, SCALINGS
 from dtrkit.learning.selection import Terms
 
+FEW_VALUES = 10
+MOST_SQUARES = 100
 # A threshold on one of these is a threshold on its argument, which is easier to read.
 _SAME_ORDER = {"I", "exp", "expm1", "log", "log10", "log1p", "log2", "sqrt", *BASES, *SCALINGS}
 
@@ -31,25 +34,44 @@ class Variable:
 
 def features(table: Table, *encoders: Encoder) -> Floats:
     """(rows, columns): what a learner is given. The intercept is not among them."""
-    named = {}
+    named: dict[str, Floats] = {}
     for encoder in encoders:
         named |= dict(zip(encoder.names, encoder.matrix(table), strict=True))
     varying = [column for column in named.values() if np.ptp(column)]
     return _standardized(np.reshape(varying, (len(varying), len(table))))
 
 
-def terms_of(formula: Formula, encoder: Encoder, table: Table) -> Terms:
+def terms_of(formula: Formula, table: Table, rows: Ints) -> Terms:
+    encoder = learn(formula, table)
     varying = [at for at, column in enumerate(encoder.columns) if column.parts]
     uses = [{factor for factor, _ in encoder.columns[at].parts} for at in varying]
-    groups = [1 + np.flatnonzero([own <= {*term} for own in uses]) for term in _terms(formula)]
+    reaches = [_reach(formula, term) for term in _terms(formula)]
+    groups = [1 + np.flatnonzero([own <= reach for own in uses]) for reach in reaches]
     columns = np.c_[np.ones(len(table)), _standardized(encoder.matrix(table)[varying])]
-    return Terms(columns, groups)
+    return Terms(columns[rows], groups)
+
+
+def with_squares(formula: Formula, table: Table) -> Formula:
+    """With the square of each number that has many values, and that the formula takes as a line."""
+    alone = [formula.factors[term[0]] for term in formula.terms if len(term) == 1]
+    shaped = {name for each in formula.factors if each.op != "column" for name in each.columns}
+    squares = [
+        f"I({each.text}^2)"
+        for each in alone
+        if each.op == "column"
+        and each.value not in shaped
+        and not table.is_categorical(each.value)
+        and len(np.unique(table.numbers(each.value))) > FEW_VALUES
+    ]
+    text = " + ".join([formula.text, *squares])
+    fits = len(text) <= limits.FORMULA_CHARACTERS and len(squares) <= MOST_SQUARES
+    return parse_formula(text) if fits else formula
 
 
 def term_names(formula: Formula, chosen: Iterable[int]) -> list[str]:
     """The `chosen` terms and those that lie within them, as a formula writes them."""
     terms = _terms(formula)
-    wanted = [{*terms[at]} for at in chosen]
+    wanted = [_reach(formula, terms[at]) for at in chosen]
     return [
         ":".join(_as_factor(formula.factors[factor]) for factor in term)
         for term in terms
@@ -64,7 +86,9 @@ def variables_of(encoder: Encoder, table: Table) -> list[Variable]:
         while expression.op in ({"I", *CATEGORIES} if factor.levels else _SAME_ORDER):
             expression = expression.arguments[0]
         plain = factor if factor.levels else Factor(expression=expression.text, state=factor.state)
-        found.setdefault(expression.text, Variable(expression, plain.values(table)[0], factor.levels))
+        found.setdefault(
+            expression.text, Variable(expression, plain.values(table)[0], factor.levels)
+        )
     return list(found.values())
 
 
@@ -97,6 +121,13 @@ def extended(model: Model, extra: Encoder, table: Table, words: str) -> Model:
 
 def _terms(formula: Formula) -> list[tuple[int, ...]]:
     return [term for term in formula.terms if term]
+
+
+def _reach(formula: Formula, term: tuple[int, ...]) -> set[int]:
+    """Its factors, and x for I(x^2): without it, the choice would depend on where x has its 0."""
+    inner = (each for at in term for each in formula.factors[at].arguments)
+    bases = {each.arguments[0].text for each in inner if each.op == "**"}
+    return {*term, *(at for at, each in enumerate(formula.factors) if each.text in bases)}
 
 
 def _as_factor(expression: Expression) -> str:

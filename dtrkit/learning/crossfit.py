@@ -58,7 +58,7 @@ class Sample:
         return np.flatnonzero(self.weights > 0)
 
     def outside(self, fold: int) -> Ints:
-        return self.used[self.fold[self.used] != fold]
+        return np.flatnonzero((self.weights > 0) & (self.fold != fold))
 
     def wanted(self, fold: int) -> Ints:
         return np.flatnonzero((self.fold == fold) | (self.fold < 0))
@@ -89,7 +89,12 @@ class CrossFitter:
         return (1 - FLOOR) * blend + FLOOR * truth[sample.used].mean(axis=0), accuracy
 
     def outcomes(
-        self, learner: Learner, x: Floats, y: Floats, sample: Sample, target: Callable[[int], Target]
+        self,
+        learner: Learner,
+        x: Floats,
+        y: Floats,
+        sample: Sample,
+        target: Callable[[int], Target],
     ) -> tuple[Floats, Accuracy]:
         work = partial(_outcomes_in_fold, learner, x, sample, target)
         blend, accuracy = self._blend(learner, work, y[:, None], sample)
@@ -126,7 +131,7 @@ def _best_shares(errors: Floats) -> Floats:
     # The ridge splits the share of members that predict alike, which rounding would otherwise do.
     matrix = np.vstack([errors.T / unit, 1e-4 * np.eye(len(errors)), np.ones(len(errors))])
     shares: Floats = nnls(matrix, np.r_[np.zeros(len(matrix) - 1), 1])[0]
-    return shares / shares.sum()
+    return shares / float(shares.sum())
 
 
 def _arms_in_fold(learner: Learner, x: Floats, sample: Sample, fold: int) -> Floats:
@@ -158,7 +163,7 @@ def predict_arms(learner: Learner, training: Training, x: Floats, arm: Ints, new
     chances = checked(learner, "probabilities", returned, shape, "non-negative")
     if np.abs(chances.sum(axis=1) - 1).max() > 1e-4:
         raise fault(learner, "returned probabilities that do not sum to 1 over the arms")
-    return chances / chances.sum(axis=1, keepdims=True)
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
 
 def predict_outcomes(
@@ -167,6 +172,10 @@ def predict_outcomes(
     given = weights / weights.mean() if np.ptp(weights) else None
     returned = _predict(learner, "regressor", "predict", training, x, y, new, given)
     return checked(learner, "predictions", returned, (len(new),))
+
+
+def takes_weights(model: Any) -> bool:
+    return "sample_weight" in inspect.signature(model.fit).parameters
 
 
 def _predict(
@@ -184,6 +193,6 @@ def _predict(
         model = getattr(learner, make)(training)
         # Only now is the estimator's library loaded, and its threads there to be limited.
         with threadpool_limits(1):
-            weighs = weights is not None and "sample_weight" in inspect.signature(model.fit).parameters
+            weighs = weights is not None and takes_weights(model)
             model.fit(x.copy(), y.copy(), **({"sample_weight": weights} if weighs else {}))
             return getattr(model, predict)(new.copy())

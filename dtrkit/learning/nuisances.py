@@ -1,6 +1,6 @@
 """A decision's propensity π(x) and mean outcome m(x), each predicted from other patients."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -44,13 +44,11 @@ class AsWritten(Learner):
         raise TypeError("with no learner, the spec's propensity model predicts the arm")
 
 
-@dataclass
 class _LeastSquares:
-    def fit(self, x: Floats, y: Floats, sample_weight: Floats | None = None) -> "_LeastSquares":
+    def fit(self, x: Floats, y: Floats, sample_weight: Floats | None = None) -> None:
         design = np.c_[np.ones(len(x)), x]
         weighted = design.T if sample_weight is None else design.T * sample_weight
         self.coefficients = np.linalg.lstsq(weighted @ design, weighted @ y, rcond=1e-12)[0]
-        return self
 
     def predict(self, x: Floats) -> Any:
         return self.coefficients[0] + x @ self.coefficients[1:]
@@ -77,8 +75,8 @@ def _without_effect(x: Floats, terms: Terms, sample: Sample, raw: Residuals, fol
     """
     rows = sample.outside(fold)
     own = raw.take(rows)
-    line = _LeastSquares().fit(x[rows], own.outcome, own.weights).predict(x[rows])
-    products = replace(own, outcome=own.outcome - line).products(terms.columns[rows])
+    own = replace(own, outcome=own.outcome - own.outcome.mean())
+    products = own.products(terms.columns[rows], np.c_[np.ones(len(rows)), x[rows]])
     exposures = raw.exposure.shape[1]
     guess = min(  # by Schwarz's criterion
         select(products, terms.groups, exposures),

@@ -16,7 +16,6 @@ from dtrkit.progress import progress_bar
 from dtrkit.workers import Workers
 
 
-
 @dataclass(frozen=True, eq=False)
 class Offered:
     """The blip as written, as the search sees it."""

@@ -43,15 +43,28 @@ class Residuals:
         """A change in the total loss that is only rounding error."""
         return 1e-9 * float(self.weights @ self.outcome**2)
 
-    def products(self, columns: Floats) -> Floats:
-        """The cross-products of each column times each exposure, and last of the outcome."""
-        width = columns.shape[1] * self.exposure.shape[1] + 1
-        total = np.zeros((width, width))
-        for span in spans(len(self), min(width, 32)):
-            design = (columns[span, :, None] * self.exposure[span, None]).reshape(-1, width - 1)
-            both = np.c_[design, self.outcome[span]] * np.sqrt(self.weights[span, None])
+    def products(self, columns: Floats, beside: Floats | None = None) -> Floats:
+        """The cross-products of each column times each exposure, and last of the outcome.
+
+        What the columns `beside` explain is first taken out of them all.
+        """
+        beside = np.empty((len(self), 0)) if beside is None else beside
+        width, start = columns.shape[1] * self.exposure.shape[1], beside.shape[1]
+        total = np.zeros((start + width + 1,) * 2)
+        for span in spans(len(self), min(len(total), 32)):
+            design = (columns[span, :, None] * self.exposure[span, None]).reshape(-1, width)
+            both = np.c_[beside[span], design, self.outcome[span]]
+            both *= np.sqrt(self.weights[span, None])
             total += both.T @ both
-        return total
+        explained = whitening(total[:start, :start] / len(self)).T @ total[:start, start:]
+        return total[start:, start:] - explained.T @ explained / len(self)
+
+
+def whitening(gram: Floats) -> Floats:
+    """W for which W' gram W is the identity, without the directions in which it is all but 0."""
+    sizes, directions = np.linalg.eigh(gram)
+    found: Floats = directions[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
+    return found
 
 
 def least_squares(products: Floats, columns: Ints, exposures: int) -> Floats:

@@ -15,7 +15,7 @@ from dtrkit.learning.subgroups import Leaf, Split, Tree
 from dtrkit.learning.trees import Node, patient_shares
 
 REACH = 0.05  # the share of a split's rows that rounding may move
-PRICE = 1.5  # and how many rows' worth of loss it may add: too little for the data to tell
+PRICE = 3  # and how many rows' worth of loss it may add: too little for the data to tell
 
 
 def rounded_tree(root: Node, search: Search, variables: list[Variable], arms: Ints) -> Tree:
@@ -38,21 +38,22 @@ class _Rounder:
             patients = [np.unique(data.patient[rows][data.arm[rows] == arm]) for arm in self.arms]
             return Leaf(tuple(map(len, patients)))
         variable = self.variables[node.variable]
-        values, threshold, levels = variable.values[rows], None, None
+        values, threshold, levels, children = variable.values[rows], None, None, node.children
         if variable.levels is None:
             threshold = self._threshold(node, rows, values)
             is_yes = values <= threshold
             if len(two := np.unique(variable.values)) == 2:
                 levels = (label(two[0]),), (label(two[1]),)
         else:
-            is_yes, names = node.left[values.astype(np.intp)], np.array(variable.levels, object)
-            levels = tuple(names[node.left[: len(names)]]), tuple(names[~node.left[: len(names)]])
+            names, yes = np.array(variable.levels, object), node.left[: len(variable.levels)]
+            if not yes[0]:
+                yes, children = ~yes, children[::-1]
+            is_yes, levels = yes[values.astype(np.intp)], (tuple(names[yes]), tuple(names[~yes]))
         expression = variable.expression
         is_bare = expression.op == "column" or expression.op in FUNCTIONS
-        sides = zip(node.children, (is_yes, ~is_yes), strict=True)
-        children = [self.describe(child, rows[side]) for child, side in sides]
+        sides = zip(children, (rows[is_yes], rows[~is_yes]), strict=True)
         name = expression.text if is_bare else f"({expression.text})"
-        return Split(name, threshold, levels, *children)
+        return Split(name, threshold, levels, *(self.describe(*side) for side in sides))
 
     def _threshold(self, node: Node, rows: Ints, values: Floats) -> float:
         """The roundest that does about as well as the best, and leaves no leaf too small."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtrkit.arrays import Floats, Ints
-from dtrkit.learning.residuals import least_squares, places
+from dtrkit.learning.residuals import least_squares, places, whitening
 
 MOST_TERMS = 20
 
@@ -34,13 +34,13 @@ class Score:
 
 def select(products: Floats, groups: list[Ints], exposures: int) -> Iterator[Score]:
     """The intercept alone, and then one more term at a time: the one that gains most surely."""
-    left, sizes = products.copy(), np.sqrt(np.diag(products))
+    left, sizes = products.copy(), np.sqrt(np.diag(products).clip(0))
     left /= np.outer(*[np.where(sizes > 0, sizes, 1)] * 2)
-    terms, columns, entering = (), np.empty(0, np.intp), np.zeros(1, np.intp)
-    chosen: tuple[int, ...] = terms
+    columns, entering = np.empty(0, np.intp), np.zeros(1, np.intp)
+    chosen: tuple[int, ...] = ()
     while True:
         at = places(entering, exposures)
-        swept = _whitening(left[np.ix_(at, at)]).T @ left[at]
+        swept = whitening(left[np.ix_(at, at)]).T @ left[at]
         left -= swept.T @ swept
         columns = np.union1d(columns, entering)
         loss = max(left[-1, -1], 0) * products[-1, -1]
@@ -60,15 +60,9 @@ def _merit(left: Floats, at: Ints) -> float:
     if len(at) == 1:
         gram = left[at[0], at[0]]
         return float(left[at[0], -1] ** 2 / gram / _by_chance(1)) if gram > 1e-9 else 0.0
-    moments = left[at, -1] @ _whitening(left[np.ix_(at, at)])
+    moments = left[at, -1] @ whitening(left[np.ix_(at, at)])
     return float(moments @ moments / _by_chance(len(moments))) if len(moments) else 0.0
 
 
 def _by_chance(columns: int) -> float:
     return float(columns + 3 * np.sqrt(2 * columns))
-
-
-def _whitening(gram: Floats) -> Floats:
-    sizes, directions = np.linalg.eigh(gram)
-    found: Floats = directions[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
-    return found

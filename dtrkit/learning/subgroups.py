@@ -44,7 +44,9 @@ class Condition:
 
     def within(self, other: "Condition") -> "Condition":
         levels = self.levels and tuple(x for x in self.levels if x in (other.levels or ()))
-        return Condition(self.variable, max(self.low, other.low), min(self.high, other.high), levels)
+        return Condition(
+            self.variable, max(self.low, other.low), min(self.high, other.high), levels
+        )
 
     def __str__(self) -> str:
         if self.levels is not None:

@@ -8,7 +8,7 @@ from dtrkit.analysis.design import Design
 from dtrkit.analysis.models import Model
 from dtrkit.arrays import Ints
 from dtrkit.learning.choice import Search, choose
-from dtrkit.learning.columns import model_of, term_names, variables_of
+from dtrkit.learning.columns import model_of, term_names, terms_of, variables_of, with_squares
 from dtrkit.learning.record import Offered, Tailored
 from dtrkit.learning.residuals import Residuals
 from dtrkit.learning.rounding import rounded_tree
@@ -21,10 +21,18 @@ LEAST_PATIENTS = 10
 
 
 def tailor(
-    design: Design, wanted: Tailoring, data: Residuals, terms: Terms, rows: Ints, arms: Ints, seed: int
+    design: Design,
+    wanted: Tailoring,
+    data: Residuals,
+    rows: Ints,
+    arms: Ints,
+    seed: int,
 ) -> tuple[Model, Tailored]:
-    """`data` and `terms` are on the design's `rows`; `arms` are its arms' numbers in `data`."""
+    """`data` is on the design's `rows`; `arms` are its arms' numbers in `data`."""
     written, encoder = design.plan.formulas["blip"], design.models["blip"].encoder
+    # Between a line and a tree's steps lies an effect that peaks at middling values.
+    written = with_squares(written, design.table) if wanted.name == "auto" else written
+    terms = terms_of(written, design.table, rows)
     variables = [] if wanted.name == "sparse" else variables_of(encoder, design.table)
     variables = [replace(each, values=each.values[rows]) for each in variables]
     values = np.reshape([each.values for each in variables], (len(variables), len(rows))).T

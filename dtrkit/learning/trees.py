@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -131,7 +132,7 @@ class Grower:
             middle = int(np.abs(patients - patients[-1] / 2).argmin())
             halves.append(replace(greedy, variable=variable, left=left(variable, middle)))
         splits = [each for split in halves if (each := self._refitted(split, rows))]
-        gains = []
+        gains: list[Any] = []
         for split in splits:
             sides = split.sides(self.binned.codes, rows)
             gains.append(
@@ -199,8 +200,8 @@ class Grower:
         starts = np.arange(0, len(cells) + 1, count)
         marks = csr_array((np.ones(len(cells)), cells, starts), shape=(len(rows), count * width))
         totals = (marks.T @ values[rows]).reshape(count, width, -1)
-        orders = {}
-        for variable in np.flatnonzero(self.binned.categorical):
+        orders: dict[int, Ints] = {}
+        for variable in np.flatnonzero(self.binned.categorical).tolist():
             orders[variable] = np.argsort(rank(totals[variable]), kind="stable")
             totals[variable] = totals[variable, orders[variable]]
 
@@ -228,6 +229,7 @@ class Grower:
         """The best effect for rows with these sums, and the loss that it removes."""
         size = self._arms - 1
         moments, gram = sums[..., :size], sums[..., size : -self._arms]
+        effect: Any
         if size == 1:
             effect = moments / (gram + 1e-12)
         else:

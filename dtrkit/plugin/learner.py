@@ -53,4 +53,5 @@ class Blend(Learner):
     def regressor(self, training: Training) -> Any:
         raise TypeError("a blend cannot be a member of another: list its members instead")
 
-    classifier = regressor
+    def classifier(self, training: Training) -> Any:
+        return self.regressor(training)

@@ -7,6 +7,7 @@ A check takes a plugin's class or an instance. It returns the properties that ho
 from dtrkit.testing.correlations import check_correlation
 from dtrkit.testing.datasets import check_dataset
 from dtrkit.testing.kinds import check
+from dtrkit.testing.learners import check_learner
 from dtrkit.testing.outcomes import check_outcome_builder
 from dtrkit.testing.preparers import check_preparer
 from dtrkit.testing.strategies import (
@@ -26,6 +27,7 @@ __all__ = [
     "check",
     "check_correlation",
     "check_dataset",
+    "check_learner",
     "check_outcome_builder",
     "check_preparer",
     "check_treatment_model",

@@ -7,6 +7,7 @@ from dtrkit.plugin.base import Plugin
 from dtrkit.plugin.hooks import KINDS
 from dtrkit.testing.correlations import check_correlation
 from dtrkit.testing.datasets import check_dataset
+from dtrkit.testing.learners import check_learner
 from dtrkit.testing.outcomes import check_outcome_builder
 from dtrkit.testing.preparers import check_preparer
 from dtrkit.testing.treatment_models import check_treatment_model
@@ -16,6 +17,7 @@ from dtrkit.testing.weights import check_weight_scheme
 CHECKS: dict[str, Callable[[Any], list[str]]] = {
     "weights": check_weight_scheme,
     "propensity": check_treatment_model,
+    "learners": check_learner,
     "correlation": check_correlation,
     "variance": check_variance_estimator,
     "outcome": check_outcome_builder,

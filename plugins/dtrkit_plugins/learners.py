@@ -152,7 +152,7 @@ class _Lasso:
         return np.hstack([x, held[:, left] * held[:, right] / 2])
 
     def _solve(self, x: Floats, targets: Floats, weights: Floats, margin: float) -> list[Floats]:
-        """Each target's coefficients, at the heaviest penalty within `margin` rows' loss of best."""
+        """For each target, at the heaviest penalty within `margin` rows' loss of the best."""
         from sklearn.linear_model import lasso_path
 
         both = np.hstack([x, targets])

@@ -117,6 +117,12 @@ def _four(x):
     return gains + np.tanh(2 * x[3])[:, None], odds / odds.sum(axis=1, keepdims=True)
 
 
+def _waves(x):
+    base = np.sin(np.pi * x[1] * x[2]) + 2 * (x[3] - 0.5) ** 2 + x[4]
+    chance = np.sin(np.pi * x[1] * x[2]).clip(0.1, 0.9)
+    return _two(base, chance, 2 * np.sin(np.pi * x[3] * x[5]) - 1.6 * x[6])
+
+
 DESIGNS = {
     "B": Design(1000, 10, _b),
     "C": Design(1000, 10, _c),
@@ -130,6 +136,7 @@ FURTHER = {
     "crossed": Design(1500, 6, _crossed),
     "dense": Design(800, 10, _dense),
     "disc": Design(1500, 6, _disc),
+    "waves": Design(2000, 8, _waves, uniform=True),
     "four arms": Design(1200, 8, _four),
 }
 
