@@ -151,7 +151,7 @@ class _Step:
         """
         columns = design.arrays.blips[0].columns.T[self.order]
         every, exposures = np.arange(columns.shape[1]), data.exposure.shape[1]
-        effect = columns @ least_squares(data.products(columns[used]), every, exposures)
+        effect = columns @ least_squares(data.steady_products(columns[used]), every, exposures)
         baseline = mean - (contrasts(chances) * effect).sum(axis=1)
         name = PREDICTED
         while name in design.table:

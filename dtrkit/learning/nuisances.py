@@ -76,7 +76,7 @@ def _without_effect(x: Floats, terms: Terms, sample: Sample, raw: Residuals, fol
     rows = sample.outside(fold)
     own = raw.take(rows)
     own = replace(own, outcome=own.outcome - own.outcome.mean())
-    products = own.products(terms.columns[rows], np.c_[np.ones(len(rows)), x[rows]])
+    products = own.steady_products(terms.columns[rows], np.c_[np.ones(len(rows)), x[rows]])
     exposures = raw.exposure.shape[1]
     guess = min(  # by Schwarz's criterion
         select(products, terms.groups, exposures),

@@ -1,6 +1,6 @@
 """The R-loss, Σ w (y - m(x) - Σ_a (1[A = a] - π_a) γ_a(x))², by which blips are compared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,16 @@ class Residuals:
             total += both.T @ both
         explained = whitening(total[:start, :start] / len(self)).T @ total[:start, start:]
         return total[start:, start:] - explained.T @ explained / len(self)
+
+    def steady_products(self, columns: Floats, beside: Floats | None = None) -> Floats:
+        """`products` for a blip that is used where the arm was all but fixed, and it is not known.
+
+        It could take any size there at no loss, so a slight penalty holds it near 0.
+        """
+        received = contrasts(np.eye(self.exposure.shape[1] + 1)[self.arm])
+        foreseen = received - received.mean(axis=0) - self.exposure
+        penalty = replace(self, outcome=np.zeros(len(self)), exposure=foreseen).products(columns)
+        return self.products(columns, beside) + 0.02 * penalty
 
 
 def whitening(gram: Floats) -> Floats:

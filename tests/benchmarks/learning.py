@@ -6,11 +6,13 @@ It needs the extra `benchmark`. Times are CPU seconds on one thread. `--cache` k
 results between runs.
 """
 
+import argparse
 import time
 import warnings
 
 import numpy as np
 from designs import DESIGNS, FURTHER, fit, regret
+from joblib import Memory
 from threadpoolctl import threadpool_limits
 
 NEW_PATIENTS = 20_000
@@ -65,7 +67,7 @@ def compare(names, trials, peer):
     print(f"\nGeometric mean {np.exp(np.log(ratios).mean()):.2f}, and at most {max(ratios):.2f}.\n")
 
 
-if __name__ == "__main__":
+def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--trials", type=int, default=8)
     parser.add_argument("--cache")
@@ -78,3 +80,7 @@ if __name__ == "__main__":
     for name in ("D", "regions"):
         lost, seconds, _ = ours(name, 0, 100_000)
         print(f"Design {name} with 100,000 rows: {seconds:.0f} s, and a regret of {lost:.4f}.")
+
+
+if __name__ == "__main__":
+    main()

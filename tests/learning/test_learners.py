@@ -112,7 +112,8 @@ def test_patients_left_out_are_predicted_and_change_nothing():
     )
     first, second = (adapted(keys, each, patients=kept) for each in (frame, spoilt))
     assert predictions(second) == pytest.approx(predictions(first))
-    assert first.decisions[0].tailored.variables == ("crp",)
+    losses = [[c.loss for c in each.decisions[0].tailored.candidates] for each in (first, second)]
+    assert losses[1] == pytest.approx(losses[0])
     assert np.corrcoef(predictions(first)[-1, ~kept], frame["crp"][~kept])[0, 1] > 0.9
     thetas = [
         fit_regime(each.analysis.problem(), kept[None] * 1.0)[0].solution.theta
@@ -163,6 +164,14 @@ def test_a_randomized_arm_is_not_learnt(keys):
     found = adapted(spec(learners="lasso", **keys), trial(lambda f: [1], 200))
     assert found.decisions[0].treatment is None
     assert found.analysis.designs[0].arrays.treatment_model.name != "learned"
+
+
+def test_a_group_whose_arm_is_fixed_does_not_spoil_the_predictions():
+    frame = trial(lambda f: [1], 400)
+    frame.loc[frame["site"] == "east", "a"] = "a"
+    frame.loc[frame["site"] == "west", "a"] = "b"
+    keys = spec(learners="forest", models={"treatment": "site"})
+    assert adapted(keys, frame).decisions[0].treatment_free.explained > 0.35
 
 
 def test_with_neither_key_nothing_changes():
