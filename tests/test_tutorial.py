@@ -12,6 +12,7 @@ from ruamel.yaml import YAML
 
 import dtrkit
 import dtrkit.testing
+from adapting import adapted
 from dtrkit.cli import main
 from dtrkit.plugin.hooks import KINDS
 from dtrkit.plugin.registry import default_registry
@@ -104,6 +105,8 @@ def test_the_learner_that_wraps_lightgbm(shell):
     pytest.importorskip("lightgbm")
     (fit,), _ = follow(LEARNER_BLOCKS, shell)
     assert "lightgbm" in {each["name"] for each in fit["provenance"]["plugins"]}
+    learnt = adapted("learnt.yaml", None, ["light.py"]).decisions[0]
+    assert learnt.treatment.explained > 0 and learnt.treatment_free.explained > 0.8
 
 
 def test_the_one_file_is_short_and_its_slip_is_reported_as_shown(tmp_path):

@@ -94,10 +94,7 @@ class _Step:
             return design, Learnt(of_treatment)
 
         stage, order, models = self._stage(design), self.order, design.models
-        seen = stage.weighting.censoring
-        sample = replace(
-            self.sample, weights=self.sample.weights * (1 if seen is None else seen[0, order])
-        )
+        sample = replace(self.sample, weights=self.sample.weights * _row_weights(stage)[order])
         chances = np.asarray(stage.weighting.chances)[order][:, np.argsort(self.arms)]
         exposure = contrasts(np.eye(len(self.arms))[sample.arm] - chances)
         raw = Residuals(
@@ -198,6 +195,13 @@ class _Step:
                         f"and each of {FOLDS} folds needs one. Merge it with another arm, leave "
                         "it out with `data.where`, or remove `learners` and `tailoring`."
                     )
+
+
+def _row_weights(stage: Stage) -> Floats:
+    """The engine's weights but for the balancing ones, whose job the R-loss does itself."""
+    seen, exposure = stage.weighting.censoring, stage.decision.time_at_risk
+    weights = np.ones(len(stage.decision.rows)) if seen is None else seen[0]
+    return weights if exposure is None else weights * exposure
 
 
 def _with_models(design: Design, base: Model, blip: Model) -> Design:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from dtrkit.analysis.toolkit import Toolkit
-from dtrkit.engine.scales import LogTime, Scale
 from dtrkit.plugin.outcome import LinearBlend
 from dtrkit.spec.models import Spec, decisions_of
 from dtrkit.spec.problems import Key
@@ -15,6 +14,13 @@ def refusals(spec: Spec, toolkit: Toolkit) -> Iterator[tuple[Key, str]]:
     for name in (name for name, given in wanted.items() if given):
         for reason, otherwise in _for_both(spec, toolkit):
             yield (name,), f"{reason} Remove `{name}`{otherwise}."
+    if spec.tailoring and (spec.data.impute or spec.data.imputation):
+        message = (
+            "Each imputed data set would choose its own blip, and those cannot be pooled. Choose "
+            "on the complete rows, and write that blip in place of `tailoring`; its intervals "
+            "will not allow for the choice."
+        )
+        yield ("tailoring",), message
     if toolkit.learners and toolkit.variance is not None and toolkit.variance.needs_nuisances:
         message = (
             f"{toolkit.variance.name!r} allows for a propensity model through its parameters, and "
@@ -44,9 +50,7 @@ def _for_both(spec: Spec, toolkit: Toolkit) -> Iterator[tuple[str, str]]:
             f"{toolkit.method.title} has no propensity to make up for a learnt model's errors.",
             ", or use `method: dwols`",
         )
-    if toolkit.outcome is None:
-        return
-    if type(toolkit.scale) not in (Scale, LogTime):
+    if spec.effect != "difference":
         yield (
             "Models are learnt and compared by squared error, which suits differences, not ratios.",
             ", or use `effect: difference`",

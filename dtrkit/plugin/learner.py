@@ -26,8 +26,8 @@ class Training:
 class Learner(Plugin):
     """Makes new estimators with scikit-learn's interface, which dtrkit cross-fits.
 
-    They get a formula's columns, standardized and without the intercept. Where some outcomes were
-    not seen, `fit` also gets `sample_weight`, if it has an argument of that name.
+    They get a formula's columns, standardized and without the intercept. Where rows count
+    unequally, `fit` also gets `sample_weight`, if it has an argument of that name.
     """
 
     @abstractmethod

@@ -131,6 +131,22 @@ def test_unseen_outcomes_take_no_part():
     assert result.tidy()["estimate"].tolist() == pytest.approx([-0.3, 1], abs=0.15)
 
 
+def test_a_censored_time_is_learnt_from_its_pseudo_outcome():
+    frame, random = trial(lambda f: [0], 2500), np.random.default_rng(3)
+    time = random.uniform(0, 2, len(frame)) + (frame["a"] == "b") * (frame["age"] > 60)
+    end = random.exponential(3, len(frame))
+    frame = frame.assign(time=np.minimum(time, end), died=time <= end)
+    outcome = {"name": "restricted_mean", "time": "time", "event": "died", "horizon": 3}
+    result, learnt = fit(spec(outcome=outcome, learners="lasso", tailoring="tree"), frame)
+    assert learnt.tailored.tree.conditions == ["age <= 60", "age > 60"]
+    assert errors(result, [0, 1]) < 3
+
+
+def test_a_rule_for_a_risk_does_not_ask_for_the_predicted_outcome():
+    frame = trial(lambda f: [f["crp"]], 300).assign(y=lambda f: f["y"] > 0)
+    assert "predicted_outcome" not in fit(spec("crp", learners="lasso"), frame)[0].rule.to_json()
+
+
 def test_an_earlier_decision_is_chosen_for_the_best_later_one():
     """The first arm gains only through the second decision, and only where u is high."""
     random, rows = np.random.default_rng(0), 2000

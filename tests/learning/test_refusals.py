@@ -24,6 +24,7 @@ def refused(**keys):
     ("fault", "cure"),
     [
         ({"treatment": {"column": "a", "type": "dose"}}, {}),
+        ({"effect": "ratio"}, {"effect": "difference"}),
         ({"method": "q_learning"}, {"method": "g_estimation"}),
         ({"outcome": UTILITY | {"eta": [0.2, 0.8]}}, {"outcome": UTILITY | {"eta": 0.2}}),
     ],
@@ -42,3 +43,8 @@ def test_a_second_model_of_the_treatment():
 def test_a_variance_that_needs_the_propensitys_parameters():
     assert refused(learners="auto", variance="stacked") == [("variance",)]
     assert not refused(learners="auto", variance="bootstrap")
+
+
+def test_imputed_data_sets_cannot_each_choose_a_blip():
+    assert refused(tailoring="auto", data={"missing": "impute"}) == [("tailoring",)]
+    assert not refused(learners="auto", data={"missing": "impute"})
