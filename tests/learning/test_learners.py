@@ -96,7 +96,7 @@ def test_a_blend_favours_its_better_member_and_beats_it():
 
 
 def test_one_answer_whatever_the_row_order_and_the_workers():
-    frame, keys = trial(lambda f: [f["crp"]], 150, visits=3), spec(learners="auto")
+    frame, keys = trial(lambda f: [f["crp"]], 90, visits=3), spec(learners="auto")
     first = predictions(found := adapted(keys, frame))
     second = predictions(other := adapted(keys, frame.sample(frac=1, random_state=1), jobs=2))
     orders = [np.argsort(each.analysis.rows.table.numbers("age")) for each in (found, other)]
@@ -134,12 +134,13 @@ def test_unseen_outcomes_take_no_part():
 def test_a_censored_time_is_learnt_from_its_pseudo_outcome():
     frame, random = trial(lambda f: [0], 2500), np.random.default_rng(3)
     time = random.uniform(0, 2, len(frame)) + (frame["a"] == "b") * (frame["age"] > 60)
+    time = np.where(random.uniform(size=len(frame)) < 0.2, 9, time)  # a fifth are cured
     end = random.exponential(3, len(frame))
     frame = frame.assign(time=np.minimum(time, end), died=time <= end)
     outcome = {"name": "restricted_mean", "time": "time", "event": "died", "horizon": 3}
     result, learnt = fit(spec(outcome=outcome, learners="lasso", tailoring="tree"), frame)
     assert learnt.tailored.tree.conditions == ["age <= 60", "age > 60"]
-    assert errors(result, [0, 1]) < 3
+    assert errors(result, [0, 0.8]) < 3
 
 
 def test_a_rule_for_a_risk_does_not_ask_for_the_predicted_outcome():

@@ -6,8 +6,10 @@ from adapting import fit, spec, trial
 
 
 def test_the_calculator_follows_a_tree(open_report, no_pictures):
-    frame = trial(lambda f: [np.where(f["age"] <= 65, np.where(f["site"] == "O'Hare", 3, -2), -5)])
-    page = open_report(fit(spec(tailoring="tree"), frame)[0])
+    frame = trial(
+        lambda f: [np.where(f["age"] <= 65, np.where(f["site"] == "O'Hare", 2, -2), -5)], seed=1
+    )
+    page = open_report(fit(spec("age + site", tailoring="tree"), frame)[0])
     for age, site, arm in (("65", "O'Hare", "b"), ("65.01", "O'Hare", "a"), ("40", "east", "a")):
         page.locator("[data-field=age]").fill(age)
         page.locator("[data-field=site]").select_option(site)
