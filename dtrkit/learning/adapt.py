@@ -154,8 +154,6 @@ class _Step:
         while name in design.table:
             name += "_"
         table = design.table.with_columns({name: baseline[np.argsort(self.order)]})
-        if not np.ptp(baseline):
-            return design
         extra = model_of(f"0 + {name}", table).encoder
         base = extended(design.models["treatment_free"], extra, table, name)
         return _with_models(replace(design, table=table), base, design.models["blip"])
@@ -174,9 +172,9 @@ class _Step:
             raise explained(self.analysis, failed) from None
 
     def _order(self, arm: Ints) -> Ints:
-        """Without `data.time`, a patient's rows are in the file's order, and a forest feels it."""
+        """A patient's rows may be in the file's order, which a forest would feel."""
         design, clusters = self.design, self.design.arrays.clusters
-        if len(clusters) == len(arm) or self.analysis.records.time is not None:
+        if len(clusters) == len(arm):
             return np.arange(len(arm))
         x = features(design.table, *(model.encoder for model in design.models.values()))
         outcome = self.analysis.rows.outcomes.values[design.arrays.rows]

@@ -93,30 +93,38 @@ def variables_of(encoder: Encoder, table: Table) -> list[Variable]:
 
 
 def model_of(text: str, table: Table) -> Model:
-    encoder = learn(parse_formula(text), table)
-    return Model(encoder, orthogonalize(fitted_matrix(encoder, table)))
+    return _independent(learn(parse_formula(text), table), table)
 
 
 def extended(model: Model, extra: Encoder, table: Table, words: str) -> Model:
     """`model` with those of the `extra` columns that it does not span, which `words` name."""
     own = model.encoder
-    factors = tuple(dict.fromkeys(f.expression for f in (*own.factors, *extra.factors)))
-    known = {factor.expression: factor for factor in (*extra.factors, *own.factors)}
-    columns, matrix = list(own.columns), [*own.matrix(table)]
-    for column, values in zip(extra.columns, extra.matrix(table), strict=True):
-        if not model.basis.spans(values):
-            parts = [(factors.index(extra.factors[f].expression), at) for f, at in column.parts]
-            columns.append(Column(name=column.name, parts=tuple(parts)))
-            matrix.append(values)
-    while len(columns) > len(own.columns):
+    known = {factor.expression: factor for factor in (*own.factors, *extra.factors)}
+    places = [list(known).index(factor.expression) for factor in extra.factors]
+    added = [
+        Column(name=column.name, parts=tuple((places[factor], at) for factor, at in column.parts))
+        for column in extra.columns
+        if column.name not in own.names
+    ]
+    if not added:
+        return model
+    factors, columns = tuple(known.values()), (*own.columns, *added)
+    both = Encoder(formula=f"{own.formula} + {words}", factors=factors, columns=columns)
+    found = _independent(both, table)
+    return found if len(found.basis) > len(model.basis) else model
+
+
+def _independent(encoder: Encoder, table: Table) -> Model:
+    """Without any column that those before it span."""
+    columns, matrix = list(encoder.columns), fitted_matrix(encoder, table)
+    while True:
         try:
-            basis = orthogonalize(np.array(matrix))
+            basis = orthogonalize(matrix)
         except Aliased as aliased:
-            del columns[aliased.column], matrix[aliased.column]
+            del columns[aliased.column]
+            matrix = np.delete(matrix, aliased.column, axis=0)
         else:
-            text, every = f"{own.formula} + {words}", tuple(known[name] for name in factors)
-            return Model(Encoder(formula=text, factors=every, columns=tuple(columns)), basis)
-    return model
+            return Model(encoder.model_copy(update={"columns": tuple(columns)}), basis)
 
 
 def _terms(formula: Formula) -> list[tuple[int, ...]]:
