@@ -14,6 +14,7 @@ from dtrkit.analysis.compatibility import check_compatibility
 from dtrkit.analysis.design import Design, make_design
 from dtrkit.analysis.expression_cautions import expression_cautions
 from dtrkit.analysis.horizon import before_horizon
+from dtrkit.analysis.learnable import learning_refusals
 from dtrkit.analysis.one_time_each import counted_twice
 from dtrkit.analysis.plan import Plan, make_plan
 from dtrkit.analysis.records import Records, read_records, subset_and_derive
@@ -144,6 +145,8 @@ def tabulate_draft(
     records = read_records(spec, toolkit, data, problems)
     plan = make_plan(spec, toolkit, records, problems)
     check_compatibility(spec, toolkit, problems.add)
+    for key, message in learning_refusals(spec, toolkit):
+        problems.add(key, message)
     check_roles(plan, records.known_at if records else {}, problems.add)
     with records.table.explaining() if records else nullcontext():
         problems.stop()

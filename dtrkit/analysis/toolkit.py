@@ -1,5 +1,6 @@
 """The plugins that a spec names, with their options checked."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from dtrkit.engine.treatments import KINDS
 from dtrkit.plugin.base import Plugin
 from dtrkit.plugin.correlation import Correlation
 from dtrkit.plugin.guard import check_declarations
+from dtrkit.plugin.learner import Learner
 from dtrkit.plugin.outcome import OutcomeBuilder
 from dtrkit.plugin.registry import Entry, Registry
 from dtrkit.plugin.sources import Dataset, Preparer
@@ -32,6 +34,8 @@ class Toolkit:
     treatment_models: tuple[TreatmentModel, ...]
     weight_schemes: tuple[WeightScheme | None, ...]
     censoring_model: PropensityModel | None
+    learners: Mapping[str, Learner]
+    """By their keys under `learners`."""
     used: tuple[tuple[Entry, Plugin], ...]
 
 
@@ -82,5 +86,10 @@ def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolki
         treatment_models=models,
         weight_schemes=schemes,
         censoring_model=choose("propensity", censoring, (), default=True),
+        learners={
+            key: choose("learners", choice, ("learners",))
+            for key, choice in spec.learners or ()
+            if choice is not None
+        },
         used=tuple(used),
     )

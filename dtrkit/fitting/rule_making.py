@@ -119,6 +119,9 @@ def _baseline(solution: Solution, index: int) -> SideModel | None:
     design = analysis.designs[index]
     if analysis.preference or (analysis.scale.measure == "mean" and analysis.scale.is_linear):
         return None
+    inputs = design.models["treatment_free"].encoder.inputs
+    if not all(name in analysis.rows.table for name in inputs):
+        return None  # a learner's prediction is a column that no new patient has
     each = (part.fit.stages[index] for part in solution.parts)
     beta = [
         s.decision.treatment_free.to_original @ s.solution.theta[0, 0, s.decision.blocks[0]]

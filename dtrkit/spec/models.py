@@ -280,7 +280,7 @@ class Tailoring(Section):
     depth: int = Field(default=2, ge=1, le=6)
     """For a tree: the most questions asked of one patient."""
     min_per_arm: int | None = Field(default=None, ge=1)
-    """For a tree: the fewest rows of each arm in a leaf."""
+    """For a tree: the fewest patients of each arm in a leaf. Left out, 10."""
 
     @model_validator(mode="after")
     def _suits_its_name(self) -> Self:

@@ -4,8 +4,8 @@ import pytest
 
 import dtrkit
 from adapting import spec
+from dtrkit.analysis.learnable import learning_refusals as refusals
 from dtrkit.analysis.toolkit import choose_plugins
-from dtrkit.learning.refusals import refusals
 from dtrkit.spec.load import draft
 
 REGISTRY = dtrkit.Registry(installed=False)

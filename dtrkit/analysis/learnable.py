@@ -8,7 +8,7 @@ from dtrkit.spec.models import Spec, decisions_of
 from dtrkit.spec.problems import Key
 
 
-def refusals(spec: Spec, toolkit: Toolkit) -> Iterator[tuple[Key, str]]:
+def learning_refusals(spec: Spec, toolkit: Toolkit) -> Iterator[tuple[Key, str]]:
     """Each key at fault, with the reason and the cure. It needs no data."""
     wanted = {"learners": toolkit.learners, "tailoring": spec.tailoring}
     for name in (name for name, given in wanted.items() if given):
