@@ -15,6 +15,7 @@ from dtrkit.fitting.record import Fitted
 from dtrkit.fitting.solving import point_fit
 from dtrkit.imputation.record import Imputed
 from dtrkit.imputation.run import complete
+from dtrkit.learning.adapt import adapt
 from dtrkit.plugin.registry import Registry, default_registry
 from dtrkit.result import Result
 from dtrkit.spec.load import SpecLike
@@ -53,6 +54,7 @@ def check(spec: SpecLike, data: Any = None, *, plugins: Plugins = ()) -> Summary
     """Validate a spec against its data, and say what would be fitted. It reports no estimates."""
     with one_thread():
         (analysis, *_), imputed = _analyse(spec, data, plugins, Workers())
+        analysis = adapt(analysis, Workers()).analysis
         # Only solving the equations shows that they have an answer. The variance, which is what
         # can take long, is left out.
         found = cautions(analysis, point_fit(analysis).stages)
@@ -60,7 +62,7 @@ def check(spec: SpecLike, data: Any = None, *, plugins: Plugins = ()) -> Summary
     toolkit = analysis.plan.toolkit
     shared = [("Correlation", str(toolkit.correlation)), ("Variance", str(toolkit.variance))]
     facts = [Facts([*study_lines(analysis, imputed), *shared])]
-    facts += [Facts(list(decision_lines(design))) for design in analysis.designs]
+    facts += [Facts(list(decision_lines(analysis, design))) for design in analysis.designs]
     return Summary.of([*facts, "The spec suits its data."])
 
 

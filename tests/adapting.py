@@ -47,7 +47,7 @@ def adapted(spec, frame, plugins=(), jobs=1, **options):
     return adapt(analysis(spec, frame, plugins), Workers(jobs), **options)
 
 
-def fit(spec, frame, **options):
+def fit(spec, frame, plugins=(), jobs=1):
     """The result, and the last decision's record."""
-    found = adapted(spec, frame, **options)
-    return Result(Fitted.of([found.analysis], Workers())), found.decisions[-1]
+    fitted = Fitted.of([analysis(spec, frame, plugins)], Workers(jobs))
+    return Result(fitted), fitted.learnt[-1]

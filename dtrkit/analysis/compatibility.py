@@ -41,6 +41,8 @@ def check_compatibility(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
 def lag_test_refusal(spec: Spec) -> str | None:
     if len(decisions_of(spec)) > 1:
         return "The lag test checks one decision that is repeated. A full regime has no need of it."
+    if spec.tailoring is not None:
+        return "A blip that `tailoring` chose has no tests. Run the lag test on a written blip."
     if spec.data.id is None:
         return "The lag test needs repeated visits. Name the patient's column in `data.id`."
     return None

@@ -14,6 +14,7 @@ from pydantic_core import to_jsonable_python
 from dtrkit import __version__
 from dtrkit.analysis.design import Design
 from dtrkit.answers.coefficients import tidy
+from dtrkit.answers.learning import stored
 from dtrkit.answers.missing import beside_complete_rows, missing_table
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
@@ -109,7 +110,7 @@ def _decision(fitted: Fitted, design: Design) -> dict[str, Any]:
         and (share := fitted.nonregularity[arrays.index]) is not None
     ):
         described["nonregularity"] = share
-    return described
+    return described | stored(fitted, design)
 
 
 def _lag_test(fitted: Fitted) -> dict[str, Any]:

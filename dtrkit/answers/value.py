@@ -24,6 +24,7 @@ from dtrkit.fitting.solving import Solved
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
 from dtrkit.labels import find_label
+from dtrkit.learning.adapt import adapt
 from dtrkit.rule.advice import Adviser
 from dtrkit.rule.lookup import decision_index
 from dtrkit.rule.rule import Rule
@@ -81,7 +82,8 @@ def policy_values(
     fixed = [fixed_policies(part.analysis, index, policies) for part in parts]
     if splits is None:
         # Each imputed data set has a split of its own.
-        splits = SPLITS if len(design.table) <= MOST_ROWS_TO_REPEAT and len(parts) == 1 else 1
+        is_cheap = len(design.table) <= MOST_ROWS_TO_REPEAT and not fitted.is_chosen
+        splits = SPLITS if is_cheap and len(parts) == 1 else 1
     if not 2 <= folds <= analysis.n_clusters or splits < 1 or seed < 0:
         raise DtrkitError(
             "`folds` must be from 2 to the number of patients, `splits` at least 1, and `seed` "
@@ -92,7 +94,7 @@ def policy_values(
         tried = [
             [
                 _cross_fit(
-                    part.plain_fit,
+                    part,
                     index,
                     list(own.values()),
                     random.permutation(analysis.n_clusters) % folds,
@@ -150,12 +152,22 @@ def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) 
     return fixed
 
 
-def _cross_fit(fit: Fit, index: int, fixed: list[Ints], fold_of: Ints) -> _Split:
+def _cross_fit(solved: Solved, index: int, fixed: list[Ints], fold_of: Ints) -> _Split:
     """Score each fold's rows by the rule and the models that the other folds give."""
-    problem, clusters = fit.problem, fit.problem.decisions[index].clusters
+    fit = solved.plain_fit
+    clusters = fit.problem.decisions[index].clusters
     scores, failed = np.full((len(fixed) + 2, len(clusters.patient)), np.nan), []
     for fold in range(fold_of.max() + 1):
-        stages = fit_regime(problem, (fold_of != fold)[None].astype(np.float64), fit.stages)[index:]
+        problem, start, kept = fit.problem, fit.stages, fold_of != fold
+        if solved.adapted.withholds_intervals:
+            try:
+                problem = adapt(solved.written, fit.workers, kept).analysis.problem()
+            except FitError:
+                failed.append("too few patients to choose a blip")
+                continue
+        stages = fit_regime(
+            problem, kept[None].astype(np.float64), start if problem is fit.problem else None
+        )[index:]
         if failure := first_failures(stages)[0]:
             failed.append(str(Failure(failure)))
             continue
@@ -304,6 +316,8 @@ def _describe(fitted: Fitted, design: Design, folds: int, splits: int) -> str:
         f"cross-fitted over {folds} folds of patients so that no rule is scored on the rows that "
         "made it. Intervals are clustered by patient."
     )
+    if fitted.is_chosen:
+        text += " Each fold learns its models and chooses its blip afresh."
     if fitted.imputed is not None:
         text += " It is pooled over the imputed data sets, as if every patient's values were known."
     if splits > 1:

@@ -16,10 +16,11 @@ from dtrkit.fitting.lag import LagTest, lag_test
 from dtrkit.fitting.rule_making import make_rule, rule_notices
 from dtrkit.fitting.solving import Solution, solve
 from dtrkit.imputation.record import Imputed
+from dtrkit.learning.record import Learnt
 from dtrkit.plugin.guard import calling
 from dtrkit.rule.saved import SavedRule
 from dtrkit.spec.models import Spec
-from dtrkit.workers import Workers
+from dtrkit.workers import Workers, one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,23 @@ class Fitted:
     @property
     def spec(self) -> Spec:
         return self.analysis.plan.spec
+
+    @property
+    def learnt(self) -> tuple[Learnt, ...]:
+        """For each decision."""
+        return self.solution.parts[0].adapted.decisions
+
+    @property
+    def is_chosen(self) -> bool:
+        """Whether the data chose the blip, which then has no intervals and no tests."""
+        return self.solution.parts[0].adapted.withholds_intervals
+
+    @cached_property
+    def shares_chosen(self) -> list[dict[str, float]]:
+        """For each decision, how often each candidate variable is chosen over resamples."""
+        workers = self.solution.parts[0].fit.workers
+        with one_thread():
+            return [e.tailored.shares_chosen(workers) if e.tailored else {} for e in self.learnt]
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -145,6 +163,8 @@ class Fitted:
     @cached_property
     def nonregularity(self) -> list[float | None]:
         """For each decision, the share of rows whose best arm is not distinct."""
+        if self.is_chosen:
+            return [None] * len(self.estimates)
         sign, level = self.analysis.sign, self.spec.level
         pairs = zip(self.analysis.designs, self.estimates, strict=True)
         return [each.kind.indistinct_share(own, each.matrices, sign, level) for each, own in pairs]

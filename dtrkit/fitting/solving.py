@@ -20,6 +20,7 @@ from dtrkit.engine.fit import Fit
 from dtrkit.engine.pooling import pool
 from dtrkit.errors import Notice
 from dtrkit.imputation.agreement import in_dataset
+from dtrkit.learning.adapt import Adapted, adapt
 from dtrkit.plugin.guard import calling, checked, fault
 from dtrkit.plugin.variance import Interval, Variance, VarianceEstimator, seeded
 from dtrkit.wording import listed
@@ -45,10 +46,16 @@ def to_coefficients(analysis: Analysis) -> list[Floats]:
 class Solved:
     """One data set's fit."""
 
-    analysis: Analysis
+    written: Analysis
+    adapted: Adapted
+    """What `learners` and `tailoring` made of it."""
     fit: Fit
     variance: Variance
     root: Floats
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.adapted.analysis
 
     @cached_property
     def plain_fit(self) -> Fit:
@@ -72,6 +79,8 @@ class Solved:
         # Rounding error must not pass for an effect, or break a tie.
         value, noise = transform @ theta, np.linalg.norm(transform, axis=1) * np.abs(theta).max()
         value[np.abs(value) < 1e-13 * noise] = 0
+        if self.adapted.withholds_intervals:
+            return Estimate(value)
         lone = [list(each.lone_patients.values()) for each in self.fit.influences]
         flat = [[c.direction[:, None] * c.spread for c in cells] for cells in self.flat_cells]
         root, untestable = transform @ root, _directions(transforms, flat)
@@ -88,7 +97,8 @@ class Solved:
 
     @property
     def _widens(self) -> bool:
-        return self.analysis.scale.is_linear and self.variance.interval == "normal"
+        is_normal = self.variance.interval == "normal" and not self.adapted.withholds_intervals
+        return self.analysis.scale.is_linear and is_normal
 
     def notices(self) -> Iterator[Notice]:
         analysis = self.analysis
@@ -158,7 +168,7 @@ class Solution:
 
     def again(self, change: Callable[[Analysis], Analysis]) -> "Solution":
         """Another fit under the same seed, so that the one recorded reproduces everything."""
-        analyses = [change(part.analysis) for part in self.parts]
+        analyses = [change(part.written) for part in self.parts]
         return solve(analyses, self.parts[0].fit.workers, self.variance.seed)
 
 
@@ -167,14 +177,17 @@ def solve(
 ) -> Solution:
     """With `swept`, both ends of a linear blend are fitted at once."""
     parts = []
-    for number, analysis in enumerate(analyses, 1):
-        estimator = seeded(analysis.plan.toolkit.variance, seed)
+    for number, written in enumerate(analyses, 1):
+        estimator = seeded(written.plan.toolkit.variance, seed)
         with one_thread(), in_dataset(number) if len(analyses) > 1 else nullcontext():
-            fit = point_fit(analysis, workers, swept)
-            with analysis.plan.source.at("variance"), calling(estimator):
-                variance = estimator.estimate(fit)
+            adapted = adapt(written, workers)
+            fit = point_fit(adapted.analysis, workers, swept)
+            variance = Variance(np.zeros((len(fit.estimate),) * 2))
+            if not adapted.withholds_intervals:
+                with written.plan.source.at("variance"), calling(estimator):
+                    variance = estimator.estimate(fit)
             root = covariance_root(estimator, variance, len(fit.estimate))
-        parts.append(Solved(analysis, fit, variance, root))
+        parts.append(Solved(written, adapted, fit, variance, root))
         seed = variance.seed if seed is None else seed
     return Solution(tuple(parts))
 

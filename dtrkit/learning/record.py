@@ -15,6 +15,8 @@ from dtrkit.learning.subgroups import Tree
 from dtrkit.progress import progress_bar
 from dtrkit.workers import Workers
 
+RESAMPLES = 50
+
 
 @dataclass(frozen=True, eq=False)
 class Offered:
@@ -52,7 +54,7 @@ class Tailored:
         "be too hopeful, and none is given. The cross-fitted value allows for the choice."
     )
 
-    def shares_chosen(self, workers: Workers, resamples: int = 50) -> dict[str, float]:
+    def shares_chosen(self, workers: Workers, resamples: int = RESAMPLES) -> dict[str, float]:
         """For each column of the blip as written, the share of resamples whose choice uses it.
 
         Patients are drawn with replacement, and keep their predicted arm and outcome.

@@ -40,6 +40,7 @@ def calculator(view: View) -> dict[str, Any]:
         and {"limits": support.limits, "caveats": list(map(support.caveat, decision.arms))},
         "sign": rule.sign,
         "level": rule.level,
+        "isChosen": view.fitted.is_chosen,
         "isRatio": bool(view.scale.ratios),
         "percent": view.scale.percent,
         "link": rule.effect,

@@ -6,7 +6,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from dtrkit.fitting.record import Fitted
-from dtrkit.report.charts import canvas, curves, effects, missing, preference, trust
+from dtrkit.report.charts import canvas, curves, effects, missing, preference, tree, trust
 from dtrkit.report.dose import DoseView
 from dtrkit.report.view import View
 from dtrkit.rule.lookup import decision_index
@@ -29,6 +29,10 @@ class Figures:
     def forest(self, decision: int | None = None) -> Figure:
         """The blip coefficients with their intervals; ratios on a log axis."""
         return self._draw(effects.forest, decision)
+
+    def tree(self, decision: int | None = None) -> Figure:
+        """The tree that `tailoring` chose."""
+        return self._draw(tree.tree, decision)
 
     def recommendations(self, decision: int | None = None) -> Figure:
         """The treatments recommended, beside those received."""

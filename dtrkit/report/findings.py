@@ -1,4 +1,4 @@
-"""The fitted, in plain words for a clinical team."""
+"""The result, in plain words for a clinical team."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from dtrkit.answers.learning import choice
 from dtrkit.errors import DtrkitError
 from dtrkit.fitting.lag import LagTest
 from dtrkit.report.charts.trust import BALANCED
@@ -34,7 +35,7 @@ class Finding:
 def findings_of(view: View) -> Iterator[Finding]:
     yield from recommends(view)
     yield worth(view)
-    yield _tailoring(view)
+    yield _chosen(view) if view.fitted.is_chosen else _tailoring(view)
     if view.balance["after"].notna().any():
         yield _balance(view)
 
@@ -129,7 +130,8 @@ def recommends(view: View) -> Iterator[Finding]:
     answer = f"It chooses {listed(shares, 6)} of the {counted(len(view.design.table), view.unit)}."
     detail = f"It never chooses {listed(never, 6, 'or')}." if never else ""
     yield Finding("What does the rule recommend?", answer, detail + at_preference(view))
-    yield _clarity(view)
+    if not view.fitted.is_chosen:
+        yield _clarity(view)
 
 
 def at_preference(view: View) -> str:
@@ -167,6 +169,19 @@ def _tailoring(view: View) -> Finding:
     if (count := view.fitted.tests.table["p_adjusted"].count()) > 1:
         details.append(f"This allows for the {count} variables tested (Holm's method).")
     return Finding(topic, answer, " ".join(details))
+
+
+def _chosen(view: View) -> Finding:
+    topic, shares = "What changes the effect?", view.fitted.shares_chosen[view.index]
+    tailored = view.fitted.learnt[view.index].tailored
+    used = {name: shares[name] for name in tailored.variables} if tailored else {}
+    answer = f"Among {counted(len(shares), 'variable')}, the data chose "
+    answer += f"{choice(view.fitted, view.design)}."
+    if not used:
+        return Finding(topic, answer, "No tailoring predicted clearly better than that.")
+    again = listed((f"{name} in {percent(share)}" for name, share in used.items()), 20)
+    detail = f"Resamples of the patients choose {again}. A chosen effect has no interval."
+    return Finding(topic, answer, detail, "doubt" if min(used.values()) < 0.5 else "plain")
 
 
 def _balance(view: View) -> Finding:

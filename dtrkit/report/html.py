@@ -23,6 +23,7 @@ from dtrkit.errors import DtrkitError, Notice
 from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
 from dtrkit.fitting.lag import LagTest
 from dtrkit.fitting.record import Fitted
+from dtrkit.learning.record import Tailored
 from dtrkit.report import findings
 from dtrkit.report.calculator import calculator
 from dtrkit.report.charts.canvas import STYLE
@@ -31,6 +32,7 @@ from dtrkit.report.figures import Figures, views_of
 from dtrkit.report.methods import methods
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import SMALLEST_GROUP, View
+from dtrkit.summary import learning
 from dtrkit.summary.missing import comparison, fmi_note
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.summary.sections import variance_words
@@ -139,6 +141,7 @@ def _templates() -> jinja2.Environment:
         policy_name,
     )
     shown += (how_imputed, missing_table, comparison, fmi_note)
+    environment.globals |= {"learning": learning, "why_withheld": Tailored.WHY_WITHHELD}
     environment.globals |= {function.__name__: function for function in shown}
     environment.globals |= {"findings_of": findings.findings_of, "worth": findings.worth}
     environment.globals["smallest_group"] = SMALLEST_GROUP

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from dtrkit import __version__
 from dtrkit.analysis.run import Analysis
+from dtrkit.answers import learning
 from dtrkit.answers.missing import sentences
 from dtrkit.answers.value import Value
 from dtrkit.fitting.record import Fitted
@@ -91,7 +92,11 @@ def _decision(view: View, several: bool) -> Sentences:
     parts = (words.format(terms(key)) for key, words in view.design.kind.phrases.items())
     blip = f"the blip function used {', and '.join(parts)}"
     yield f"The treatment-free model used {terms('treatment_free')}; {blip}."
-    if arrays.method.uses_propensity or isinstance(view.value, Value):
+    is_learnt = view.fitted.learnt[view.index].treatment is not None
+    if is_learnt:
+        yield f"The treatment model used {terms('treatment')}."
+    yield from learning.sentences(view.fitted, view.design)
+    if not is_learnt and (arrays.method.uses_propensity or isinstance(view.value, Value)):
         model = view.worded(_phrase(analysis, arrays.treatment_model))
         model += f" on {terms('treatment')}" if arrays.treatment_model.uses_formula else ""
         use = "" if arrays.method.uses_propensity else ", used only for the rule's value,"
@@ -107,6 +112,9 @@ def _inference(fitted: Fitted) -> Sentences:
     if fitted.analysis.n_rows > fitted.analysis.n_clusters:
         correlation = _phrase(analysis, analysis.plan.toolkit.correlation)
         yield f"The estimating equations used {correlation}."
+    if fitted.is_chosen:
+        yield "Since the same data chose the blip, we report no intervals or tests for it."
+        return
     kind: str = variance.interval
     if variance.draws is None or kind == "normal":
         kind = "normal" if variance.df is None else "t"
@@ -146,12 +154,14 @@ def _evaluation(views: list[View]) -> Sentences:
             f"inverse probability weighting, cross-fitted over {value.folds} folds of patients, "
             "with t intervals clustered by patient."
         )
+        if views[0].fitted.is_chosen:
+            yield "The whole choice was repeated in each fold."
         if value.splits > 1:
             yield (
                 f"The median of {value.splits} random splits is reported, with the variation "
                 "between splits added to its variance."
             )
-        if value.warnings:
+        if any(each.code == "folds_failed" for each in value.warnings):
             yield "Folds in which the models could not be fitted were left out of the value."
 
 

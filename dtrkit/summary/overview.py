@@ -37,8 +37,8 @@ def study_lines(analysis: Analysis, imputed: Imputed | None) -> Lines:
     yield "Method", toolkit.method.title + (several if len(analysis.designs) > 1 else "")
 
 
-def decision_lines(design: Design) -> Lines:
-    arrays, plan = design.arrays, design.plan
+def decision_lines(analysis: Analysis, design: Design) -> Lines:
+    arrays, plan, spec = design.arrays, design.plan, analysis.plan.spec
     given = design.kind.describe(arrays.assignment, plan.treatment.reference is not None)
     yield "Treatment", f"{plan.treatment.column}: {given}"
     if plan.eligible is not None:
@@ -52,6 +52,8 @@ def decision_lines(design: Design) -> Lines:
     if arrays.unseen.count():
         on = plan.formulas.get("censoring")
         yield "Censoring", arrays.unseen.line(on.text if on else None)
-    yield "Treatment-free", plan.formulas["treatment_free"].text
+    learner = analysis.plan.toolkit.learners.get("treatment_free")
+    learnt = f"cross-fitted {learner}, on " if learner else ""
+    yield "Treatment-free", learnt + plan.formulas["treatment_free"].text
     for key, name in design.kind.formulas.items():
-        yield name, plan.formulas[key].text
+        yield name, "chosen among " * bool(spec.tailoring) + plan.formulas[key].text

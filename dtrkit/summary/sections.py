@@ -15,6 +15,7 @@ from dtrkit.errors import FitError
 from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
 from dtrkit.fitting.record import Fitted
 from dtrkit.summary.layout import Block, Facts, Grid, Heading, Summary
+from dtrkit.summary.learning import learning
 from dtrkit.summary.missing import missing_values
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.wording import interval, listed, number, p_value
@@ -32,13 +33,14 @@ def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
     if several:
         blocks.append(Facts(study + variance))
     for design in analysis.designs:
-        own = [*decision_lines(design), ("Correlation", _correlation(fitted, design))]
+        own = [*decision_lines(analysis, design), ("Correlation", _correlation(fitted, design))]
         blocks += (
             [Heading(f"Decision {design.number}"), Facts(own)]
             if several
             else [Facts(study + own + variance)]
         )
         blocks += [
+            *learning(fitted, design),
             *_blip(fitted, design),
             *_tests(fitted, design),
             *_recommended(fitted, design),
@@ -54,6 +56,8 @@ def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
 
 def variance_words(fitted: Fitted) -> str:
     plugin, variance = fitted.analysis.plan.toolkit.variance, fitted.solution.variance
+    if fitted.is_chosen:
+        return "none, since the data chose the blip"
     intervals = f"{variance.interval} intervals"
     if variance.df is not None and variance.interval == "normal":
         intervals = f"t intervals on {variance.df:,g} degrees of freedom"
@@ -93,11 +97,14 @@ def _blip(fitted: Fitted, design: Design) -> Blocks:
         rows.append(cells)
         last = row["arm"]
     ratios = [cell for name in scale.ratios for cell in (scale.effect.lower(), level)]
-    yield Grid(["arm", "term", "estimate", "SE", level, "p", *ratios], rows, 2)
+    header = ["arm", "term", "estimate", *["SE", level, "p", *ratios] * (not fitted.is_chosen)]
+    yield Grid(header, [row[: len(header)] for row in rows], 2)
     yield from (each.message for each in scale.caveats)
 
 
 def _tests(fitted: Fitted, design: Design) -> Blocks:
+    if fitted.is_chosen:
+        return
     adjusted = fitted.tests.table["p_adjusted"]
     rows = [
         [question.format(name), str(test), p_value(test.pvalue, ""), p_value(holm, "")]

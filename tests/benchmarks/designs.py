@@ -14,7 +14,6 @@ from scipy.special import expit
 from dtrkit import Result
 from dtrkit.analysis.run import analyse, tabulate
 from dtrkit.fitting.record import Fitted
-from dtrkit.learning.adapt import adapt
 from dtrkit.plugin.registry import default_registry
 from dtrkit.workers import Workers
 
@@ -143,6 +142,6 @@ FURTHER = {
 
 def fit(spec, frame):
     """The result, and what was learnt at each decision."""
-    workers = Workers(progress=False)
-    adapted = adapt(analyse(*tabulate(spec, frame, default_registry())), workers)
-    return Result(Fitted.of([adapted.analysis], workers)), adapted.decisions
+    analysis = analyse(*tabulate(spec, frame, default_registry()))
+    fitted = Fitted.of([analysis], Workers(progress=False))
+    return Result(fitted), fitted.learnt

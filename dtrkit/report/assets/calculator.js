@@ -74,7 +74,7 @@ function describeArm(rule, estimate, rows, preference, sides) {
   const means = gains.map((gain) => modelledMean(rule, sides.baseline, gain.value));
   return {
     verdict: `Recommended: ${rule.arms[best].name}`,
-    detail: `${lead}, which is ${margin.low > 0 ? "" : "not "}statistically clear.`,
+    detail: rule.isChosen ? `${lead}.` : `${lead}, which is ${margin.low > 0 ? "" : "not "}statistically clear.`,
     numbers: margin,
     beyondBound,
     notes: [...(margin.value ? [] : [rule.words.tie]), ...meanNotes(rule, means), ...supportNotes(rule, best, sides.odds)],
