@@ -103,12 +103,14 @@ def make_design(plan: Plan, rows: Rows, index: int, learnt: Mapping[str, Encoder
 
 
 def _scale(plan: Plan, rows: Rows) -> Scale:
-    builder, outcomes = plan.toolkit.outcome, rows.outcomes
+    builder, outcomes = plan.labels.with_unit(plan.toolkit.outcome), rows.outcomes
     if builder.is_survival_time:
         return LogTime()
     is_flag = builder.measure == "mean" and builder.gain() is None and outcomes.ends is None
     measure = "risk" if is_flag and is_binary(outcomes.values) else builder.measure
-    return SCALES[plan.spec.effect](measure, builder.gain(), builder.measured_in())
+    column = builder.inputs().get("column", "") if builder.name == "column" else ""
+    unit = builder.measured_in() or plan.labels.unit(column)
+    return SCALES[plan.spec.effect](measure, builder.gain(), unit)
 
 
 def _dose(decision: DecisionPlan, table: Table) -> tuple[Any, Treatment]:

@@ -1,5 +1,6 @@
 """What readers are shown for a column and its values: the spec's labels, or else the file's."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from dtrkit.data.table import Table
 from dtrkit.errors import SpecError
 from dtrkit.formulas.codes import value_labels
 from dtrkit.labels import find_label, label
+from dtrkit.plugin.outcome import OutcomeBuilder
 from dtrkit.spec.models import Spec
 from dtrkit.wording import quoted
 
@@ -33,6 +35,54 @@ class Labels:
         """`label` itself, if it has no other."""
         shown = self.values.get(column, {})
         return shown.get(find_label(label, shown) or "", label)
+
+    def title(self, column: str) -> str:
+        """The name with its unit, unless it holds that already."""
+        name, unit = self.name(column), self.unit(column)
+        return f"{name} ({unit})" if unit and f"({unit})" not in name else name
+
+    def said(self, text: str) -> str:
+        """A term, a formula or an expression, for a reader: `sex[T.1]` may be "Sex: female"."""
+        known = sorted({*self.names, *self.values}, key=len, reverse=True)
+        if not known:
+            return text
+        names = "|".join(map(re.escape, known))
+        column = rf"(?<![\w.`])(?P<tick>`?)(?P<name>{names})(?P=tick)(?![\w.(])"
+        level = r"\[(?:T\.)?(?P<level>[^\]]*)\]"
+        quoted_text = r"""'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]"""
+
+        def reworded(found: re.Match[str]) -> str:
+            if (name := found["name"]) is None:
+                return found[0]
+            value = "" if found["level"] is None else f": {self.value(name, found['level'])}"
+            return self.name(name) + value
+
+        pattern = rf"(?P<c>\bC\()?{column}(?(c)\))(?:{level})?|{quoted_text}|(?P<times>:)"
+        return re.sub(pattern, lambda found: " × " if found["times"] else reworded(found), text)
+
+    def covariate(self, text: str) -> str:
+        """A row of the diagnostics: a column, one of its categories, or an expression."""
+        for column in {*self.names, *self.values}:
+            if text.startswith(start := f"{column} = "):
+                return f"{self.name(column)} = {self.value(column, text.removeprefix(start))}"
+        return self.title(text) if text in self.units else self.said(text)
+
+    def with_unit(self, builder: OutcomeBuilder) -> OutcomeBuilder:
+        """Where it takes a `unit` and was given none, with that of its time."""
+        if "unit" not in type(builder).model_fields or getattr(builder, "unit", None):
+            return builder
+        unit = self.unit(builder.inputs().get("time", "")) or builder.measured_in()
+        return builder.model_copy(update={"unit": unit})
+
+    def outcome(self, builder: OutcomeBuilder) -> str:
+        builder, inputs = self.with_unit(builder), set(builder.inputs().values())
+        has_unit = builder.measured_in() is not None
+        named = {
+            key: self.title(text) if text in self.units and not has_unit else self.said(text)
+            for key, text in builder
+            if isinstance(text, str) and text in inputs
+        }
+        return builder.model_copy(update=named).label()
 
 
 def read_labels(spec: Spec, names: Names, files: Iterable[Table]) -> Labels:

@@ -80,7 +80,8 @@ def choice(fitted: Fitted, design: Design) -> str:
     """What was chosen, as a noun phrase."""
     tailored = fitted.learnt[design.arrays.index].tailored
     assert tailored is not None
-    on = f", on {listed(tailored.variables, 20)}" if tailored.variables else ""
+    names = map(fitted.analysis.plan.labels.name, tailored.variables)
+    on = f", on {listed(names, 20)}" if tailored.variables else ""
     return described(tailored.chosen) + on
 
 

@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from dtrkit.analysis.labelling import Labels
 from dtrkit.errors import DataError
 from dtrkit.labels import label
 from dtrkit.wording import listed
@@ -48,13 +49,16 @@ class Condition:
             self.variable, max(self.low, other.low), min(self.high, other.high), levels
         )
 
-    def __str__(self) -> str:
+    def worded(self, labels: Labels) -> str:
+        name, unit = labels.said(self.variable), labels.unit(self.variable)
         if self.levels is not None:
-            return f"{self.variable} is {listed(self.levels, len(self.levels), 'or')}"
+            levels = [labels.value(self.variable, each) for each in self.levels]
+            return f"{name} is {listed(levels, len(levels), 'or')}"
+        unit = f" {unit}" if unit else ""
         if np.isinf(self.high):
-            return f"{self.variable} > {label(self.low)}"
+            return f"{name} > {label(self.low)}{unit}"
         above = f"{label(self.low)} < " if np.isfinite(self.low) else ""
-        return f"{above}{self.variable} <= {label(self.high)}"
+        return f"{above}{name} <= {label(self.high)}{unit}"
 
 
 @dataclass(frozen=True)
@@ -70,12 +74,11 @@ class Tree:
     @property
     def conditions(self) -> list[str]:
         """Who is in each leaf."""
-        return [" and ".join(map(str, path.values())) for _, path in _walk(self.root, {})]
+        return self.worded(Labels())
 
-    def lines(self, advice: list[str]) -> list[str]:
-        """Given what to do in each leaf."""
-        pairs = zip(self.conditions, advice, strict=True)
-        return [f"If {condition}, then {words}" for condition, words in pairs]
+    def worded(self, labels: Labels) -> list[str]:
+        paths = (path.values() for _, path in _walk(self.root, {}))
+        return [" and ".join(each.worded(labels) for each in path) for path in paths]
 
     @property
     def formula(self) -> str:

@@ -30,7 +30,7 @@ def calculator(view: View) -> dict[str, Any]:
     decision = rule.decisions[view.design.number - 1]
     content: dict[str, Any] = {
         "arms": [
-            {"label": arm, "name": view.named(arm), "colour": view.colours[arm]}
+            {"label": view.arm(arm), "name": view.named(arm), "colour": view.colours[arm]}
             for arm in decision.arms
         ],
         "doseRange": view.design.kind.limits,
@@ -55,7 +55,7 @@ def calculator(view: View) -> dict[str, Any]:
     try:
         for name in view.naming_factors:
             raise NotReproducible(name)
-        content |= {"encoding": _encoding(view.design.table, rule, decision), "obstacle": None}
+        content |= {"encoding": _encoding(view, rule, decision), "obstacle": None}
     except NotReproducible as obstacle:
         content |= {"encoding": None, "obstacle": str(obstacle)}
     fields = content["encoding"]["fields"] if content["encoding"] else []
@@ -88,7 +88,8 @@ def _estimate(saved: SavedEstimate, level: float) -> dict[str, Any]:
     return saved.model_dump() | {"critical": critical, "df": least_df(estimate)}
 
 
-def _encoding(table: Table, rule: SavedRule, decision: SavedDecision) -> dict[str, Any]:
+def _encoding(view: View, rule: SavedRule, decision: SavedDecision) -> dict[str, Any]:
+    table = view.design.table
     """The fields to fill in, and the way from them to the blips' design rows."""
     translator = Translator(Evaluator(table))
     needed = [name for blip in decision.blips for name in blip.inputs]
@@ -122,8 +123,9 @@ def _encoding(table: Table, rule: SavedRule, decision: SavedDecision) -> dict[st
                 }
                 needed += inputs
     derived = [translator.derived(n, rule.derived[n]) for n in needed_by(needed, rule.derived)]
+    labelled = {*translator.labelled, *view.labels.values}
     fields = [
-        _field(table, name, decision.inputs.get(name, Input()), name in translator.labelled)
+        _field(table, name, decision.inputs.get(name, Input()), name in labelled)
         | {"optional": name not in required}
         for name in names
     ]

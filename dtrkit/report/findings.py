@@ -155,7 +155,7 @@ def _tailoring(view: View) -> Finding:
     topic, tests = "What changes the effect?", view.tests[view.tests["of"] == "variable"]
     if tests.empty:
         return Finding(topic, "Nothing was examined.", "The model has no tailoring variables.")
-    p_values = dict(zip(tests["name"], tests["p_adjusted"], strict=True))
+    p_values = dict(zip(map(view.labels.name, tests["name"]), tests["p_adjusted"], strict=True))
     alpha = 1 - view.fitted.spec.level
     found = [f"{name} ({_p(p)})" for name, p in p_values.items() if p < alpha]
     unclear = [name for name, p in p_values.items() if p >= alpha]
@@ -174,7 +174,7 @@ def _tailoring(view: View) -> Finding:
 def _chosen(view: View) -> Finding:
     topic, shares = "What changes the effect?", view.fitted.shares_chosen[view.index]
     tailored = view.fitted.learnt[view.index].tailored
-    used = {name: shares[name] for name in tailored.variables} if tailored else {}
+    used = {view.labels.name(n): shares[n] for n in tailored.variables} if tailored else {}
     answer = f"Among {counted(len(shares), 'variable')}, the data chose "
     answer += f"{choice(view.fitted, view.design)}."
     if not used:

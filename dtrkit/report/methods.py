@@ -72,7 +72,8 @@ def _study(fitted: Fitted, view: View) -> Sentences:
         if fitted.analysis.shown_preference
         else ""
     )
-    yield f"The outcome, to be {spec.goal}d, was {analysis.plan.toolkit.outcome.label()}{at}."
+    outcome = view.labels.outcome(analysis.plan.toolkit.outcome)
+    yield f"The outcome, to be {spec.goal}d, was {outcome}{at}."
     if not view.scale.is_linear:
         yield view.scale.method
     if count == 1 and view.is_repeated:
@@ -84,7 +85,7 @@ def _decision(view: View, several: bool) -> Sentences:
 
     def terms(key: str) -> str:
         formula = plan.formulas[key]
-        return formula.text if formula.factors else "an intercept alone"
+        return view.labels.said(formula.text) if formula.factors else "an intercept alone"
 
     subject = f"At decision {view.design.number}, the" if several else "The"
     eligible = "" if plan.eligible is None else f", among those with {plan.eligible.text}"

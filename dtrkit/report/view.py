@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dtrkit.analysis.design import Design
 from dtrkit.answers.coefficients import shown
 from dtrkit.answers.diagnostics import Diagnostics
+from dtrkit.answers.naming import Naming
 from dtrkit.answers.profiles import profile_tables, recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
@@ -18,9 +18,7 @@ from dtrkit.answers.value import Value, policy_values
 from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.scales import Scale
 from dtrkit.errors import DtrkitError
-from dtrkit.fitting.record import Fitted
 from dtrkit.formulas.derived import ancestry
-from dtrkit.labels import as_number
 from dtrkit.report.colours import arm_colours
 from dtrkit.rule.patients import Patients, encode_patients
 from dtrkit.wording import listed
@@ -30,9 +28,7 @@ SMALLEST_GROUP = 5
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    fitted: Fitted
-    design: Design
+class View(Naming):
     patient_rows: bool
 
     # The words are those for arms. `dose.DoseView` has its own, and registers its own figures.
@@ -46,7 +42,10 @@ class View:
 
     @property
     def options(self) -> str:
-        return f"with arms {listed(self.arms, 50)} (reference: {self.arms[0]})"
+        return (
+            f"with arms {listed(map(self.arm, self.arms), 50)} (reference: "
+            f"{self.arm(self.arms[0])})"
+        )
 
     def stratum(self, label: str) -> str:
         return self.named(label)
@@ -66,10 +65,6 @@ class View:
     @property
     def arms(self) -> tuple[str, ...]:
         return self.design.arms
-
-    @property
-    def treatment(self) -> str:
-        return self.design.plan.treatment.column
 
     @property
     def sign(self) -> int:
@@ -102,9 +97,8 @@ class View:
         name = self.sweep.name
         return "η" if name == "eta" else name
 
-    def named(self, arm: str) -> str:
-        """An arm within a sentence, where a bare number would be taken for a count."""
-        return arm if as_number(arm) is None else f"{self.treatment} = {arm}"
+    def term(self, term: str) -> str:
+        return super().term(self.unnamed(term))
 
     def unnamed(self, text: str) -> str:
         """`text` with a number in place of each id that the blip takes as a category."""
@@ -142,7 +136,7 @@ class View:
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         table = self.own(shown(self.fitted))
-        return table.assign(term=table["term"].map(self.unnamed))
+        return table.assign(term=table["term"].map(self.term))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -207,7 +201,8 @@ class View:
 
     @cached_property
     def balance(self) -> pd.DataFrame:
-        return self.diagnostics.balance()
+        table = self.diagnostics.balance()
+        return table.assign(variable=table["variable"].map(self.labels.covariate))
 
     @cached_property
     def rows(self) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 
 from dtrkit.analysis.design import Design
 from dtrkit.answers.learning import accuracy, candidates, choice, leaves
+from dtrkit.answers.naming import Naming
 from dtrkit.fitting.record import Fitted
 from dtrkit.learning.record import RESAMPLES, Tailored
 from dtrkit.summary.layout import Block, Grid, Heading
@@ -38,11 +39,12 @@ def accuracy_grid(fitted: Fitted, design: Design) -> Grid:
 
 def leaves_grid(fitted: Fitted, design: Design) -> Grid:
     table, points = leaves(fitted, design), design.arrays.scale.points
+    naming = Naming(fitted, design)
     records: list[Any] = table.to_dict("records")
     rows = [
         [
-            f"If {row['condition']}",
-            f"then {row['recommended']}",
+            f"If {naming.term(row['condition'])}",
+            f"then {naming.named(row['recommended'])}",
             number(points * row["lead"], points * table["lead"].max()),
             f"{row['patients']:,}",
         ]
@@ -68,5 +70,5 @@ def candidates_grid(fitted: Fitted, design: Design) -> Grid:
 
 def shares_grid(fitted: Fitted, design: Design) -> Grid:
     shares = sorted(fitted.shares_chosen[design.arrays.index].items(), key=lambda each: -each[1])
-    rows = [[name, f"{share:.0%}"] for name, share in shares]
+    rows = [[fitted.analysis.plan.labels.name(name), f"{share:.0%}"] for name, share in shares]
     return Grid(["variable", f"chosen in {RESAMPLES} resamples"], rows)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dtrkit.answers.missing import beside_complete_rows, how_imputed, missing_table
+from dtrkit.answers.naming import Naming
 from dtrkit.fitting.record import Fitted
 from dtrkit.summary.layout import Block, Grid, Heading
 from dtrkit.wording import number
@@ -18,7 +19,12 @@ def missing_values(fitted: Fitted) -> Iterator[Block]:
         f"{how_imputed(imputed)}."
     )
     rows = [
-        [str(row.column), f"{row.n_missing:,}", str(row.observed), str(row.imputed)]
+        [
+            fitted.analysis.plan.labels.title(str(row.column)),
+            f"{row.n_missing:,}",
+            str(row.observed),
+            str(row.imputed),
+        ]
         for row in missing_table(imputed).itertuples()
     ]
     yield Grid(["column", "missing", "observed", "imputed"], rows)
@@ -30,11 +36,13 @@ def missing_values(fitted: Fitted) -> Iterator[Block]:
 
 def comparison(fitted: Fitted) -> Grid:
     several, points = len(fitted.analysis.designs) > 1, fitted.analysis.scale.points
+    namings = [Naming(fitted, design) for design in fitted.analysis.designs]
     records: list[Any] = beside_complete_rows(fitted).to_dict("records")
     rows = [
         [
             *[str(row["decision"])] * several,
-            *(row["arm"], row["term"]),
+            namings[row["decision"] - 1].arm(row["arm"]),
+            namings[row["decision"] - 1].term(row["term"]),
             *(
                 number(points * row[key], points * row["se"])
                 for key in ("estimate", "se", "complete_estimate", "complete_se")

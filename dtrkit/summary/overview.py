@@ -1,6 +1,7 @@
 """What is analysed and how, in the lines that head a summary and that `dtrkit check` prints."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
@@ -28,7 +29,7 @@ def study_lines(analysis: Analysis, imputed: Imputed | None) -> Lines:
             f"{counted(imputed.n_completed, 'row')}, in "
             f"{counted(len(imputed.datasets), 'data set')}",
         )
-    outcome = toolkit.outcome.label()
+    outcome = analysis.plan.labels.outcome(toolkit.outcome)
     if analysis.shown_preference is not None:
         name, preference = analysis.shown_preference
         outcome += f", at {name} = {preference.headline:g}"
@@ -39,8 +40,10 @@ def study_lines(analysis: Analysis, imputed: Imputed | None) -> Lines:
 
 def decision_lines(analysis: Analysis, design: Design) -> Lines:
     arrays, plan, spec = design.arrays, design.plan, analysis.plan.spec
-    given = design.kind.describe(arrays.assignment, plan.treatment.reference is not None)
-    yield "Treatment", f"{plan.treatment.column}: {given}"
+    labels, column = analysis.plan.labels, plan.treatment.column
+    is_named = plan.treatment.reference is not None
+    given = design.kind.describe(arrays.assignment, is_named, partial(labels.value, column))
+    yield "Treatment", f"{labels.title(column)}: {given}"
     if plan.eligible is not None:
         yield "Eligible", f"{counted(len(design.table), 'row')}, where {plan.eligible.text}"
     model = arrays.treatment_model

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dtrkit.analysis.design import Design
 from dtrkit.answers.coefficients import shown
+from dtrkit.answers.naming import Naming
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
@@ -83,15 +84,19 @@ def _own(table: pd.DataFrame, design: Design) -> list[Any]:
 
 
 def _blip(fitted: Fitted, design: Design) -> Blocks:
-    scale = design.arrays.scale
-    yield Heading(
-        f"Blip: {scale.coefficient}{',' * (',' in scale.coefficient)} {design.kind.against}"
-    )
+    scale, naming = design.arrays.scale, Naming(fitted, design)
+    against = design.kind.against.format(naming.arm(design.arms[0]))
+    yield Heading(f"Blip: {scale.coefficient}{',' * (',' in scale.coefficient)} {against}")
     rows, last, level = [], None, f"{100 * fitted.spec.level:g}% CI"
     for row in _own(shown(fitted), design):
         se, p = row["se"], p_value(row["p_value"], "", row.get("p_is_bound", False))
-        cells = [row["arm"] if row["arm"] != last else "", row["term"], number(row["estimate"], se)]
-        cells += [number(se), interval(row["ci_low"], row["ci_high"], se), p]
+        cells = [naming.arm(row["arm"]) if row["arm"] != last else "", naming.term(row["term"])]
+        cells += [
+            number(row["estimate"], se),
+            number(se),
+            interval(row["ci_low"], row["ci_high"], se),
+            p,
+        ]
         for name in scale.ratios:
             cells += [number(row[name], se), interval(row[f"{name}_low"], row[f"{name}_high"], se)]
         rows.append(cells)
@@ -105,10 +110,11 @@ def _blip(fitted: Fitted, design: Design) -> Blocks:
 def _tests(fitted: Fitted, design: Design) -> Blocks:
     if fitted.is_chosen:
         return
-    adjusted = fitted.tests.table["p_adjusted"]
+    adjusted, naming = fitted.tests.table["p_adjusted"], Naming(fitted, design)
+    said = {"arm": naming.arm, "variable": naming.labels.name}
     rows = [
-        [question.format(name), str(test), p_value(test.pvalue, ""), p_value(holm, "")]
-        for (at, _, name, question, test), holm in zip(fitted.tests.named, adjusted, strict=True)
+        [question.format(said[of](name)), str(test), p_value(test.pvalue, ""), p_value(holm, "")]
+        for (at, of, name, question, test), holm in zip(fitted.tests.named, adjusted, strict=True)
         if at == design.number
     ]
     width = 4 if adjusted.count() > 1 else 3
@@ -120,7 +126,7 @@ def _tests(fitted: Fitted, design: Design) -> Blocks:
 def _recommended(fitted: Fitted, design: Design) -> Blocks:
     total = len(design.table)
     rows = [
-        [r["arm"], f"{r['n']:,}", f"{r['n'] / total:.1%}"]
+        [Naming(fitted, design).arm(r["arm"]), f"{r['n']:,}", f"{r['n'] / total:.1%}"]
         for r in _own(recommended(fitted), design)
     ]
     yield Grid(["recommended", "rows", "share"], rows)
@@ -144,7 +150,8 @@ def _sweep(fitted: Fitted) -> Blocks:
         which = f" at decision {design.number}" if len(fitted.analysis.designs) > 1 else ""
         yield Heading(f"Rows recommended each arm{which}, by {sweep.name}")
         by_arm = table[table["decision"] == design.number].groupby("arm", sort=False)["n"]
-        rows = [[str(arm), *(f"{n:,}" for n in counts)] for arm, counts in by_arm]
+        named = Naming(fitted, design).arm
+        rows = [[named(str(arm)), *(f"{n:,}" for n in counts)] for arm, counts in by_arm]
         yield Grid([sweep.name, *(f"{value:.3g}" for value in values)], rows)
 
 
@@ -161,7 +168,9 @@ def _profiles(fitted: Fitted) -> Blocks:
     for row in records:
         arm, (gain, low, high) = "none", [np.nan] * 3
         if not pd.isna(row["recommended"]):
-            arm, gain, low, high = designs[row["decision"] - 1].kind.headline(row)
+            design = designs[row["decision"] - 1]
+            arm, gain, low, high = design.kind.headline(row)
+            arm = Naming(fitted, design).arm(arm)
         gain, low, high = scale.shown([gain, low, high])
         cells = [row["profile"], *([str(row["decision"])] if len(designs) > 1 else []), arm]
         cells += [number(gain, high - low), interval(low, high, high - low)]

@@ -38,10 +38,10 @@ def tree_fit():
 
 def test_a_tree_finds_the_subgroups_with_a_round_threshold_and_a_set(tree_fit):
     result, learnt = tree_fit
-    assert learnt.tailored.tree.lines(["a", "b", "a"]) == [
-        "If age <= 65 and site is east, north or south, then a",
-        "If age <= 65 and site is O'Hare or west, then b",
-        "If age > 65, then a",
+    assert learnt.tailored.tree.conditions == [
+        "age <= 65 and site is east, north or south",
+        "age <= 65 and site is O'Hare or west",
+        "age > 65",
     ]
     assert result.tidy()["term"].tolist() == learnt.tailored.tree.conditions
     assert result.tidy()["estimate"].tolist() == pytest.approx([-2, 2, -5], abs=0.35)

@@ -1,6 +1,6 @@
 """One of several arms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,7 +22,7 @@ class Arms(Treatment):
 
     def __init__(self, arms: tuple[str, ...]) -> None:
         self.arms = self.choices = arms
-        self.blips, self.against = dict.fromkeys(arms[1:], "blip"), f"over arm {arms[0]}"
+        self.blips, self.against = dict.fromkeys(arms[1:], "blip"), "over arm {}"
 
     def units(self, data: Assignment) -> list[float]:
         return [1.0] * len(self.blips)
@@ -105,10 +105,11 @@ class Arms(Treatment):
     def tests(self) -> list[tuple[str, Sequence[str], str]]:
         return [(arm, [arm], "Any effect of arm {}") for arm in self.blips]
 
-    def describe(self, data: Assignment, is_chosen: bool) -> str:
+    def describe(self, data: Assignment, is_chosen: bool, shown: Callable[[str], str]) -> str:
         counts = [counted(int(n), "row") for n in data.indicators.sum(axis=1)]
         counts[0] += ", the reference" + " by default, as first in natural order" * (not is_chosen)
-        return listed((f"{arm} ({n})" for arm, n in zip(self.arms, counts, strict=True)), 50)
+        pairs = zip(map(shown, self.arms), counts, strict=True)
+        return listed((f"{arm} ({n})" for arm, n in pairs), 50)
 
     def require_arms(self, otherwise: str) -> tuple[str, ...]:
         return self.arms

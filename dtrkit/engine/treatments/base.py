@@ -1,7 +1,7 @@
 """What a kind of treatment must answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from dtrkit.arrays import Floats, Ints
@@ -99,7 +99,7 @@ class Treatment(ABC):
         """The tests of any effect: each one's name, the blips that it takes, and its question."""
 
     @abstractmethod
-    def describe(self, data: Assignment, is_chosen: bool) -> str:
+    def describe(self, data: Assignment, is_chosen: bool, shown: Callable[[str], str]) -> str:
         """`is_chosen` says whether the spec named the reference."""
 
     @abstractmethod

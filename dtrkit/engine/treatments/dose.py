@@ -1,6 +1,6 @@
 """A continuous dose a, whose blip is a x ψ_1 + a² x_q ψ_2."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -118,7 +118,7 @@ class Dose(Treatment):
         curvature = ("dose^2", ["dose^2"], "Any curvature in the dose")
         return [("dose", list(self.blips), "Any effect of dose"), curvature]
 
-    def describe(self, data: Assignment, is_chosen: bool) -> str:
+    def describe(self, data: Assignment, is_chosen: bool, shown: Callable[[str], str]) -> str:
         return "a dose, recommended from {:g} to {:g}".format(*self.limits)
 
     def require_arms(self, otherwise: str) -> tuple[str, ...]:

@@ -97,7 +97,8 @@ def _frame(
         each.set_xlim(-0.07 * end, 1.05 * end)
     time = view.fitted.analysis.plan.outcome.get("time")
     since = "Time since this decision" if view.index else "Time"
-    above.set(xticks=ticks, xlabel=canvas.wrapped(f"{since} ({time.text})" if time else since, 50))
+    since += f": {view.labels.covariate(time.text)}" if time else ""
+    above.set(xticks=ticks, xlabel=canvas.wrapped(since, 50))
     above.yaxis.set_major_formatter(PercentFormatter(1, 0))
     canvas.name_rows(below, names)
     below.set_xticks([])

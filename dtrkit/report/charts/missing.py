@@ -22,10 +22,10 @@ def imputations(view: View) -> Figure:
     columns = [each for each in imputed.columns if each.n_imputed] if imputed else []
     if not columns:
         raise DtrkitError("No value was drawn. To impute, set `data.missing: impute`.")
-    figure, axes = canvas.panels([each.name for each in columns], 1.5, "", 3)
+    figure, axes = canvas.panels([view.labels.title(each.name) for each in columns], 1.5, "", 3)
     for each, column in zip(axes, columns, strict=False):
         if column.is_categorical:
-            _shares(each, column)
+            _shares(each, column, view)
             continue
         both = [np.asarray(column.observed), np.asarray(all_drawn(column))]
         both = [1970 + values / 365.25 for values in both] if column.is_date else both
@@ -36,7 +36,7 @@ def imputations(view: View) -> Figure:
     return figure
 
 
-def _shares(axes: Axes, column: ImputedColumn) -> None:
+def _shares(axes: Axes, column: ImputedColumn, view: View) -> None:
     counts = pd.Series(column.observed).value_counts()
     levels = list(counts[counts >= SMALLEST_GROUP].index[:MOST_LEVELS])
     places = np.arange(len(levels))
@@ -45,6 +45,7 @@ def _shares(axes: Axes, column: ImputedColumn) -> None:
     ):
         shares = [(np.asarray(values, object) == level).mean() for level in levels]
         axes.barh(places + shift, shares, 0.32, color=colour)
-    axes.set_yticks(places, [canvas.wrapped(str(level), 14) for level in levels])
+    shown = (view.labels.value(column.name, str(level)) for level in levels)
+    axes.set_yticks(places, [canvas.wrapped(level, 14) for level in shown])
     axes.invert_yaxis()
     axes.xaxis.set_major_formatter(PercentFormatter(1, 0))

@@ -36,7 +36,7 @@ def tree(view: View) -> Figure:
         for answer, (x, y) in ends.items():
             axes.plot([depth, depth, x], [middle, y, y], color=MUTED, linewidth=0.8)
             axes.text(depth + 0.04, y, answer, va="bottom" if answer == "yes" else "top", c=MUTED)
-        box(depth, middle, canvas.wrapped(f"{node.answer(True)}?", width), INK)
+        box(depth, middle, canvas.wrapped(f"{node.answer(True).worded(view.labels)}?", width), INK)
         return depth, middle
 
     draw(tailored.tree.root, 0)

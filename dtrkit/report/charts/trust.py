@@ -62,7 +62,7 @@ def residuals(view: View) -> Figure:
     residual, patients = view.rows["residual"].to_numpy()[seen], view.patients[seen]
     against = [("Fitted value", view.rows["fitted"]), *view.diagnostics.covariates().items()]
     figure, axes = canvas.panels(
-        [str(name) for name, _ in against],
+        ["Fitted value", *(view.labels.covariate(str(name)) for name, _ in against[1:])],
         1.75,
         "Mean residual (dots) and the middle 80% of residuals (bars), in groups of similar rows",
     )
