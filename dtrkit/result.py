@@ -13,12 +13,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dtrkit.answers import coefficients
+from dtrkit.answers.averages import average_effects
 from dtrkit.answers.diagnostics import Diagnostics
 from dtrkit.answers.document import document
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import by_decision, recommendations, recommended
 from dtrkit.answers.sweep import Sweep
-from dtrkit.answers.value import Value, policy_values
+from dtrkit.answers.value import Value, policy_values, value_table
 from dtrkit.engine.estimate import WaldTest
 from dtrkit.errors import DtrkitError, DtrkitWarning
 from dtrkit.fitting.lag import LagTest
@@ -33,9 +34,8 @@ from dtrkit.summary.sections import summarize
 if TYPE_CHECKING:
     from dtrkit.report import Figures
 
-_ESTIMATES = (
-    r"term,estimate,se,ci_low,ci_high,p_value(,p_is_bound|,df,fmi)?(,\w*ratio(_low|_high)?)*"
-)
+_NUMBERS = r"estimate,se,ci_low,ci_high,p_value(,p_is_bound|,df,fmi)?(,\w*ratio(_low|_high)?)*"
+_ESTIMATES = f"term,{_NUMBERS}"
 _ADVICE = "recommended,.*(margin|gain)_high,.*note"
 _WEIGHTS = "arm,.*,weight,outcome,fitted,residual"
 _STACKED = "^decision(_number)?,.*"  # a later decision's own columns come after the first's last
@@ -49,6 +49,8 @@ OUTPUTS = Outputs(
         "report.html": page_of_ours,
     },
     sometimes={
+        "average_effects.csv": named(f"^decision,arm,{_NUMBERS}$"),
+        "value.csv": named("^decision,policy,value,.*,supported$"),
         "sweep.csv": named(f"decision,.*{_ESTIMATES}$"),
         "switch_points.csv": named("row,.*,from,to,exact$"),
     },
@@ -74,6 +76,10 @@ class Result:
     def tidy(self) -> pd.DataFrame:
         """A row for each coefficient. For survival, the effects are also given as time ratios."""
         return coefficients.tidy(self._fitted)
+
+    def average_effects(self) -> pd.DataFrame:
+        """Each arm's effect against the reference, averaged over the patients. A dose has none."""
+        return average_effects(self._fitted)
 
     @property
     def params(self) -> "pd.Series[float]":
@@ -167,7 +173,8 @@ class Result:
     def nonregularity(self, decision: int | None = None) -> float:
         """The share of rows whose best arm is not distinct: its margin's interval reaches 0."""
         if (share := self._fitted.nonregularity[self._index(decision)]) is None:
-            raise DtrkitError("Non-regularity is about arms, and this treatment is a dose.")
+            why = "a chosen blip has none" if self._fitted.is_chosen else "this treatment is a dose"
+            raise DtrkitError(f"Non-regularity is about the intervals of arms, and {why}.")
         return share
 
     def profiles(self) -> pd.DataFrame:
@@ -232,6 +239,8 @@ class Result:
         tables = {"coefficients.csv": self.tidy(), "recommendations.csv": self.recommendations()}
         fitted, decisions = self._fitted, range(len(self._analysis.designs))
         tables["weights.csv"] = by_decision(fitted, lambda number: self.diagnostics(number).rows())
+        extra = {"average_effects.csv": self.average_effects(), "value.csv": value_table(fitted)}
+        tables |= {name: each for name, each in extra.items() if each is not None and len(each)}
         if self._analysis.preference is not None:
             tables["sweep.csv"] = self.sweep.tidy()
         if all(Adviser(fitted.rule, index).can_switch for index in decisions):

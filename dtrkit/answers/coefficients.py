@@ -14,7 +14,7 @@ from dtrkit.rule.lookup import arm_index
 def tidy(fitted: Fitted, estimate: Estimate | None = None) -> pd.DataFrame:
     labels = fitted.analysis.labels
     named = dict(zip(("decision", "arm", "term"), zip(*labels, strict=True), strict=True))
-    return pd.DataFrame(named | _numbers(fitted, estimate or fitted.estimate, np.eye(len(labels))))
+    return pd.DataFrame(named | numbers(fitted, estimate or fitted.estimate, np.eye(len(labels))))
 
 
 def shown(fitted: Fitted) -> pd.DataFrame:
@@ -32,11 +32,11 @@ def contrast(fitted: Fitted, index: int, arm: object, versus: object) -> pd.Data
         np.array([[each == (design.number, label, t) for each in labels] for t in terms], float)
         for label in (first, second)
     )
-    numbers = _numbers(fitted, fitted.estimate, own - other)
-    return pd.DataFrame({"arm": first, "versus": second, "term": terms} | numbers)
+    found = numbers(fitted, fitted.estimate, own - other)
+    return pd.DataFrame({"arm": first, "versus": second, "term": terms} | found)
 
 
-def _numbers(fitted: Fitted, estimate: Estimate, contrasts: Floats) -> dict[str, Any]:
+def numbers(fitted: Fitted, estimate: Estimate, contrasts: Floats) -> dict[str, Any]:
     found, scale = estimate.infer(contrasts, fitted.spec.level), fitted.analysis.scale
     columns = found._asdict() | {"p_value": estimate.p_values(contrasts)}
     if estimate.p_floor:

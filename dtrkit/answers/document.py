@@ -13,12 +13,14 @@ from pydantic_core import to_jsonable_python
 
 from dtrkit import __version__
 from dtrkit.analysis.design import Design
+from dtrkit.answers.averages import average_effects
 from dtrkit.answers.coefficients import tidy
 from dtrkit.answers.learning import stored
 from dtrkit.answers.missing import beside_complete_rows, missing_table
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
+from dtrkit.answers.value import value_table
 from dtrkit.errors import FitError, SpecError
 from dtrkit.fitting.record import Fitted
 from dtrkit.spec.stored import read_stored
@@ -45,6 +47,8 @@ def document(fitted: Fitted) -> dict[str, Any]:
         "covariance": fitted.estimate.covariance().tolist(),
         "tests": fitted.tests.table,
         "recommended": recommended(fitted),
+        "average_effects": average_effects(fitted),
+        "value": value_table(fitted),
     }
     if (imputed := fitted.imputed) is not None:
         facts = ("made_by", "n_completed", "within", "iterations", "seed", "unfilled")

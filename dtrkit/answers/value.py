@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,9 @@ class Value:
     def __repr__(self) -> str:
         notes = "".join(f"\nWarning {notice}" for notice in self.warnings)
         return f"{self.table.to_string(index=False)}\n{self.description}{notes}"
+
+
+_USUAL: WeakKeyDictionary[Fitted, dict[int, Value | DtrkitError]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -130,6 +134,26 @@ def policy_values(
     table = _within(table.assign(supported=[not each for each in doubts]), observed)
     notices = [*[Notice("folds_failed", message)] * bool(failed), *_unsupported(table, doubts)]
     return Value(table, _describe(fitted, design, folds, splits), tuple(notices), folds, splits)
+
+
+def usual_value(fitted: Fitted, index: int) -> Value | DtrkitError:
+    """The value that the report and the files share, or why there is none."""
+    known = _USUAL.setdefault(fitted, {})
+    if index not in known:
+        try:
+            known[index] = policy_values(fitted, index)
+        except DtrkitError as error:
+            known[index] = type(error)(str(error))  # its traceback would keep the fit alive
+    return known[index]
+
+
+def value_table(fitted: Fitted) -> pd.DataFrame | None:
+    """Each decision's rows, for those that have a value."""
+    found = {d.number: usual_value(fitted, d.arrays.index) for d in fitted.analysis.designs}
+    tables = {number: each.table for number, each in found.items() if isinstance(each, Value)}
+    if not tables:
+        return None
+    return pd.concat(tables, names=["decision"]).reset_index("decision").reset_index(drop=True)
 
 
 def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) -> dict[str, Ints]:

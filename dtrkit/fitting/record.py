@@ -16,6 +16,7 @@ from dtrkit.fitting.lag import LagTest, lag_test
 from dtrkit.fitting.rule_making import make_rule, rule_notices
 from dtrkit.fitting.solving import Solution, solve
 from dtrkit.imputation.record import Imputed
+from dtrkit.learning.adapt import untailored
 from dtrkit.learning.record import Learnt
 from dtrkit.plugin.guard import calling
 from dtrkit.rule.saved import SavedRule
@@ -81,6 +82,19 @@ class Fitted:
         return tuple(
             dict.fromkeys([*self._imputation_notices(), *self.solution.notices(), *of_rule])
         )
+
+    @cached_property
+    def common_effect(self) -> Estimate | None:
+        """A fit of one effect for all, where the blip's mean will not serve.
+
+        Ratios do not average, and a chosen blip has no intervals. With several decisions it would
+        change the later rules, so there is none.
+        """
+        if len(self.analysis.designs) > 1 or (self.analysis.scale.is_linear and not self.is_chosen):
+            return None
+        analyses = [untailored(part.analysis) for part in self.solution.parts]
+        seed = self.solution.variance.seed
+        return solve(analyses, self.solution.parts[0].fit.workers, seed).estimate()
 
     @cached_property
     def complete_rows(self) -> Estimate | str:

@@ -207,3 +207,17 @@ def _with_models(design: Design, base: Model, blip: Model) -> Design:
     arrays = replace(design.arrays, treatment_free=base.basis, blips=blips)
     models = {**design.models, "treatment_free": base, "blip": blip}
     return replace(design, models=models, arrays=arrays)
+
+
+def untailored(analysis: Analysis) -> Analysis:
+    """One effect for all, with the nuisance models as they stand, learnt or not."""
+    designs = tuple(
+        _with_models(each, each.models["treatment_free"], model_of("1", each.table))
+        for each in analysis.designs
+    )
+    plan = replace(
+        analysis.plan,
+        spec=analysis.plan.spec.model_copy(update={"tailoring": None}),
+        toolkit=replace(analysis.plan.toolkit, learners={}),
+    )
+    return replace(analysis, plan=plan, designs=designs)

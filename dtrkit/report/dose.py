@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from scipy.special import ndtri
 
 from dtrkit.arrays import Floats
 from dtrkit.engine.treatments.dose import Dose, gain_contrast, slopes
@@ -35,6 +36,11 @@ class DoseView(View):
     @cached_property
     def colours(self) -> dict[str, str]:
         return ramp(list(self.weights["arm"])) | ramp(Dose.choices)
+
+    @property
+    def chance_imbalance(self) -> float:
+        patients = len(self.design.arrays.clusters)
+        return float(-ndtri(0.005 / len(self.balance)) / np.sqrt(patients))
 
     def stratum(self, label: str) -> str:
         return f"dose {label}"

@@ -30,6 +30,10 @@ class Figures:
         """The blip coefficients with their intervals; ratios on a log axis."""
         return self._draw(effects.forest, decision)
 
+    def subgroups(self, decision: int | None = None) -> Figure:
+        """Each arm's effect over all patients, and within groups by each tailoring variable."""
+        return self._draw(effects.subgroups, decision)
+
     def tree(self, decision: int | None = None) -> Figure:
         """The tree that `tailoring` chose."""
         return self._draw(tree.tree, decision)

@@ -13,6 +13,7 @@ from dtrkit.fitting.lag import LagTest
 from dtrkit.report.charts.trust import BALANCED
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import View
+from dtrkit.summary.averages import clear_effects, effects_grid, verdict
 from dtrkit.wording import counted, interval, listed, number, p_value
 
 _OVERRIDING = {
@@ -33,11 +34,35 @@ class Finding:
 
 
 def findings_of(view: View) -> Iterator[Finding]:
-    yield from recommends(view)
-    yield worth(view)
-    yield _chosen(view) if view.fitted.is_chosen else _tailoring(view)
+    """The shares recommended wait until the reader knows whether to believe them."""
+    if len(view.averages.effects):
+        yield _works(view)
+    pays = worth(view)
+    reasons = [pays, _chosen(view) if view.fitted.is_chosen else _tailoring(view)]
+    if pays.tone == "doubt" and len(view.averages.effects):
+        yield from (*reasons, *recommends(view))
+    else:
+        yield from (*recommends(view), *reasons)
     if view.balance["after"].notna().any():
         yield _balance(view)
+
+
+def _works(view: View) -> Finding:
+    grid, scale = effects_grid(view.averages, view.withheld), view.scale
+    base, rows = grid.rows[0][2], grid.rows[1:]
+    sizes = [
+        f"{effect} for {view.named(arm)} ({view.level} CI {limits[1:-1].replace(',', ' to')})"
+        if limits != "-"
+        else f"{effect} for {view.named(arm)}"
+        for arm, (_, _, _, effect, limits, _) in zip(view.arms[1:], rows, strict=True)
+    ]
+    unit = f", in {scale.unit}" if scale.unit and not (scale.gain or scale.ratios) else ""
+    detail = f"{scale.effect}{unit}: {listed(sizes, 4)}; {view.better}. "
+    detail += f"This is for {view.averages.population}."
+    if len(rows) == 1 and not {base, rows[0][2]} & {"-", "withheld"}:
+        detail += f" The crude outcome was {rows[0][2]} against {base}."
+    tone: Any = "plain" if 1 in clear_effects(view.averages).values() else "doubt"
+    return Finding("Does the treatment work?", verdict(view.averages), detail, tone)
 
 
 def overriding(view: View) -> Iterator[Finding]:
@@ -77,6 +102,14 @@ def worth(view: View) -> Finding:
         f"Against {rival}, the best single arm here, the rule's {_gap(view, single[best])}. "
         f"Against the care observed, its {_gap(view, rows[-1])}. {view.better.capitalize()}."
     )
+    sole = view.recommended["arm"][view.recommended["share"] == 1].tolist()
+    if sole and sole[0] in single and single[sole[0]]["difference_se"]:
+        rival = f"{view.named(sole[0])} for all"
+        detail = (
+            "Fitted again without some of the patients, it sometimes chooses otherwise. So its "
+            f"cross-fitted value is not quite that arm's: its {_gap(view, single[sole[0]])}."
+        )
+        return Finding(topic, f"No: the rule is {rival}.", detail, "doubt")
     if not (single[best]["difference"] or single[best]["difference_se"]):
         observed = (
             f"Against the care observed, its {_gap(view, rows[-1])}. {view.better.capitalize()}."
@@ -88,15 +121,15 @@ def worth(view: View) -> Finding:
         detail += " These are values per visit, not over a course of treatment."
     if lacking:
         detail += f" The data cannot support a comparison with {listed(lacking, last='or')}."
-    if all(verdict > 0 for verdict in verdicts.values()):
+    if all(side > 0 for side in verdicts.values()):
         if lacking:
             others = listed(map(view.named, single), last="or")
             return Finding(topic, f"The rule beats giving {others} to all.", detail, "doubt")
         return Finding(topic, "The rule does better than giving any one arm to all.", detail)
-    if beaten := [view.named(arm) for arm, verdict in verdicts.items() if verdict < 0]:
+    if beaten := [view.named(arm) for arm, side in verdicts.items() if side < 0]:
         answer = f"No: the rule does worse than giving {listed(beaten, last='or')} to all."
     elif verdicts[best] > 0:
-        close = [view.named(arm) for arm, verdict in verdicts.items() if not verdict]
+        close = [view.named(arm) for arm, side in verdicts.items() if not side]
         answer = f"It is not clear that the rule beats giving {listed(close, last='or')} to all."
     else:
         answer = f"There is no evidence that the rule beats giving {view.named(best)} to all."
@@ -129,6 +162,9 @@ def recommends(view: View) -> Iterator[Finding]:
     never = [arm for arm, share in pairs if not share]
     answer = f"It chooses {listed(shares, 6)} of the {counted(len(view.design.table), view.unit)}."
     detail = f"It never chooses {listed(never, 6, 'or')}." if never else ""
+    if len(shares) == 1:
+        everyone = counted(len(view.design.table), view.unit)
+        answer, detail = f"It chooses {pairs[0][0]} for all {everyone}.", ""
     yield Finding("What does the rule recommend?", answer, detail + at_preference(view))
     if not view.fitted.is_chosen:
         yield _clarity(view)
@@ -164,7 +200,9 @@ def _tailoring(view: View) -> Finding:
         answer = f"The effect of treatment appears to vary with {listed(found)}."
     else:
         answer = "No variable clearly changes it." if unclear else "This could not be tested."
-    details = [f"There is no clear evidence for {listed(unclear, last='or')}."] * bool(unclear)
+    details = [
+        f"There is no clear evidence that it varies with {listed(unclear, last='or')}."
+    ] * bool(unclear)
     details += [f"There is too little data to test {listed(untested, last='or')}."] * bool(untested)
     if (count := view.fitted.tests.table["p_adjusted"].count()) > 1:
         details.append(f"This allows for the {count} variables tested (Holm's method).")
@@ -194,6 +232,12 @@ def _balance(view: View) -> Finding:
     off = table[table["after"] > BALANCED].sort_values("after", ascending=False)["variable"]
     if off.empty:
         return Finding(topic, "The models' covariates are balanced.", detail)
+    if max(table["before"].max(), table["after"].max()) <= view.chance_imbalance:
+        detail = (
+            f"The largest {view.spread} {when} is {table['after'].max():.2f}, and randomizing so "
+            f"many patients can give {view.chance_imbalance:.2f}. Nothing else was checked."
+        )
+        return Finding(topic, "The differences are no more than chance gives.", detail)
     return Finding(topic, f"Differences remain in {listed(off, 4)}.", detail, "doubt")
 
 

@@ -17,6 +17,7 @@ from markupsafe import Markup, escape
 from matplotlib import rc_context, rcParamsDefault
 
 from dtrkit.answers.document import provenance
+from dtrkit.answers.flow import flow
 from dtrkit.answers.missing import how_imputed, missing_table
 from dtrkit.answers.value import Value
 from dtrkit.errors import DtrkitError, Notice
@@ -33,6 +34,7 @@ from dtrkit.report.methods import methods
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import SMALLEST_GROUP, View
 from dtrkit.summary import learning
+from dtrkit.summary.averages import effects_grid
 from dtrkit.summary.missing import comparison, fmi_note
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.summary.sections import variance_words
@@ -140,7 +142,7 @@ def _templates() -> jinja2.Environment:
         decision_lines,
         policy_name,
     )
-    shown += (how_imputed, missing_table, comparison, fmi_note)
+    shown += (how_imputed, missing_table, comparison, fmi_note, effects_grid, flow)
     environment.globals |= {"learning": learning, "why_withheld": Tailored.WHY_WITHHELD}
     environment.globals |= {function.__name__: function for function in shown}
     environment.globals |= {"findings_of": findings.findings_of, "worth": findings.worth}

@@ -3,18 +3,21 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
+from dtrkit.answers.averages import Averages
 from dtrkit.answers.coefficients import shown
 from dtrkit.answers.diagnostics import Diagnostics
 from dtrkit.answers.naming import Naming
 from dtrkit.answers.profiles import profile_tables, recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
-from dtrkit.answers.value import Value, policy_values
+from dtrkit.answers.value import Value, usual_value
 from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.scales import Scale
 from dtrkit.errors import DtrkitError
@@ -153,13 +156,28 @@ class View(Naming):
     def clear_share(self) -> float:
         return 1 - (self.fitted.nonregularity[self.index] or 0)
 
-    @cached_property
+    @property
     def value(self) -> Value | DtrkitError:
-        """The value, or why there is none."""
-        try:
-            return policy_values(self.fitted, self.index)
-        except DtrkitError as error:
-            return error
+        return usual_value(self.fitted, self.index)
+
+    @cached_property
+    def averages(self) -> Averages:
+        return Averages(self.fitted, self.design)
+
+    @cached_property
+    def subgroups(self) -> pd.DataFrame:
+        """Empty for a dose, a chosen blip, and a blip with no variable."""
+        if self.fitted.is_chosen or self.averages.effects.empty or self.naming_factors:
+            return pd.DataFrame()
+        return self.averages.subgroups(0 if self.patient_rows else SMALLEST_GROUP)
+
+    @property
+    def chance_imbalance(self) -> float:
+        """The largest that randomizing so many patients would give, in 99 trials of 100."""
+        received, patient = self.design.arrays.assignment.treatment, self.design.arrays.clusters
+        sizes = [len(np.unique(patient.patient[received == at])) for at in range(len(self.arms))]
+        spread = np.mean([np.sqrt(1 / a + 1 / b) for a, b in combinations(sizes, 2)])
+        return float(-ndtri(0.005 / len(self.balance)) * spread)
 
     @property
     def values(self) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from dtrkit.answers.sweep import Sweep
 from dtrkit.errors import FitError
 from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
 from dtrkit.fitting.record import Fitted
+from dtrkit.summary.averages import on_average
 from dtrkit.summary.layout import Block, Facts, Grid, Heading, Summary
 from dtrkit.summary.learning import learning
 from dtrkit.summary.missing import missing_values
@@ -41,6 +42,7 @@ def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
             else [Facts(study + own + variance)]
         )
         blocks += [
+            *on_average(fitted, design),
             *learning(fitted, design),
             *_blip(fitted, design),
             *_tests(fitted, design),
@@ -129,6 +131,10 @@ def _recommended(fitted: Fitted, design: Design) -> Blocks:
         [Naming(fitted, design).arm(r["arm"]), f"{r['n']:,}", f"{r['n'] / total:.1%}"]
         for r in _own(recommended(fitted), design)
     ]
+    tests = [row for row in _own(fitted.tests.table, design) if row["p_adjusted"] >= 0]
+    is_split = sum(row[1] != "0" for row in rows) > 1
+    if is_split and tests and min(row["p_adjusted"] for row in tests) >= 1 - fitted.spec.level:
+        yield "No variable clearly changes the effect, so who is recommended what may be chance."
     yield Grid(["recommended", "rows", "share"], rows)
     if (
         len(fitted.analysis.designs) > 1

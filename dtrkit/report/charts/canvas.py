@@ -82,17 +82,17 @@ def wrapped(text: str, width: int = 30) -> str:
     return textwrap.fill(text, width, max_lines=4, placeholder="…")
 
 
-def name_rows(axes: Axes, labels: Sequence[str]) -> None:
+def name_rows(axes: Axes, labels: Sequence[str], width: int = 30) -> None:
     """A row for each label, from the top. Only a row's first panel spells them out."""
-    shown = [wrapped(label) for label in labels] if starts_row(axes) else []
+    shown = [wrapped(label, width) for label in labels] if starts_row(axes) else []
     axes.set_yticks(range(len(shown)), shown)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0, pad=6)
     axes.spines["left"].set_visible(False)
 
 
-def rows_height(labels: Sequence[str], each: float = 0.22) -> float:
-    lines = max(wrapped(label).count("\n") for label in labels)
+def rows_height(labels: Sequence[str], each: float = 0.22, width: int = 30) -> float:
+    lines = max(wrapped(label, width).count("\n") for label in labels)
     return len(labels) * (each + 0.13 * lines)
 
 

@@ -4,6 +4,7 @@ from functools import singledispatch
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -41,14 +42,41 @@ def forest(view: View) -> Figure:
         + ". It is not doubly robust" * bool(view.scale.caveats),
     )
     for each, (_, term) in zip(axes, terms, strict=False):
-        numbers = term[["estimate", "ci_low", "ci_high"]].to_numpy().T
-        if view.scale.ratios:
-            numbers = np.exp(np.clip(numbers, -100, 100))
-            _ratio_axis(each, max(np.nanmax(numbers), 1) / min(np.nanmin(numbers), 1))
-        canvas.baseline(each, view.scale.shown(0))
-        canvas.intervals(each, numbers[0], numbers[1], numbers[2], colours)
+        _effects(each, view, term, colours)
         canvas.name_rows(each, labels)
     return figure
+
+
+def subgroups(view: View) -> Figure:
+    if (table := view.subgroups).empty:
+        raise DtrkitError("This is for arms, with a written blip that has tailoring variables.")
+    overall = view.averages.effects.assign(group=f"All {view.unit}s")
+    names = table["variable"].map(view.labels.title) + ": " + table["group"]
+    names += table["n"].map(" (n = {:,})".format)
+    table = pd.concat([overall, table.assign(group=names)])
+    table[["estimate", "ci_low", "ci_high"]] *= view.scale.points
+    arms = table.groupby("arm", sort=False)
+    labels = list(arms.get_group(view.arms[1])["group"])
+    figure, axes = canvas.panels(
+        [view.named(arm) for arm in view.arms[1:]],
+        0.7 + canvas.rows_height(labels, 0.2, 48),
+        f"{view.scale.effect} against {view.base}, with its {view.level} interval ({view.better})"
+        + ". It is not doubly robust" * bool(view.scale.caveats),
+        3,
+    )
+    for each, (arm, own) in zip(axes, arms, strict=False):
+        _effects(each, view, own, [INK, *[view.colours[str(arm)]] * len(labels)])
+        canvas.name_rows(each, labels, 48)
+    return figure
+
+
+def _effects(axes: Axes, view: View, table: pd.DataFrame, colours: list[str]) -> None:
+    numbers = table[["estimate", "ci_low", "ci_high"]].to_numpy().T
+    if view.scale.ratios:
+        numbers = np.exp(np.clip(numbers, -100, 100))
+        _ratio_axis(axes, max(np.nanmax(numbers), 1) / min(np.nanmin(numbers), 1))
+    canvas.baseline(axes, view.scale.shown(0))
+    canvas.intervals(axes, numbers[0], numbers[1], numbers[2], colours[: len(table)])
 
 
 @singledispatch

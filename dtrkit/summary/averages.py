@@ -1,0 +1,68 @@
+"""The summary's first answer: whether each arm works, on average."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from dtrkit.analysis.design import Design
+from dtrkit.answers.averages import Averages
+from dtrkit.answers.naming import Naming
+from dtrkit.fitting.record import Fitted
+from dtrkit.summary.layout import Block, Grid, Heading
+from dtrkit.wording import interval, listed, number, p_value
+
+
+def on_average(fitted: Fitted, design: Design) -> Iterator[Block]:
+    averages = Averages(fitted, design)
+    if len(averages.effects):
+        yield Heading(f"On average: {design.arrays.scale.effect.lower()}")
+        yield f"{verdict(averages)} This is for {averages.population}."
+        yield effects_grid(averages)
+
+
+def clear_effects(averages: Averages) -> dict[str, int]:
+    """For each arm with an interval: 1 if it is clearly better, -1 if clearly worse, or else 0."""
+    table, sign = averages.effects.dropna(subset="p_value"), averages.fitted.analysis.sign
+    sides = (table["ci_low"] > 0).astype(int) - (table["ci_high"] < 0).astype(int)
+    return dict(zip(table["arm"], sign * sides, strict=True))
+
+
+def verdict(averages: Averages) -> str:
+    named, sides = Naming(averages.fitted, averages.design).named, clear_effects(averages)
+    base, arms = named(averages.design.arms[0]), averages.design.arms[1:]
+    better, worse = ([named(arm) for arm in sides if sides[arm] == side] for side in (1, -1))
+    if not sides:
+        return "The average effect could not be tested."
+    clauses = [
+        f"{listed(group, 6)} {'does' if len(group) == 1 else 'do'} {how} than {base}"
+        for group, how in ((better, "better"), (worse, "worse"))
+        if group
+    ]
+    if better:
+        return f"On average, {', and '.join(clauses)}."
+    if len(worse) == len(arms):
+        return f"On average, {clauses[0]}."
+    subject = named(arms[0]) if len(arms) == 1 else "any arm"
+    start = f"There is no clear evidence that {subject} does better than {base} on average"
+    return "; ".join([start, *clauses]) + "."
+
+
+def effects_grid(averages: Averages, withheld: Collection[str] = ()) -> Grid:
+    """`withheld` are the arms too small to describe."""
+    fitted, scale = averages.fitted, averages.design.arrays.scale
+    naming, crude = Naming(fitted, averages.design), averages.crude()
+    effects: list[Any] = [None, *averages.effects.to_dict("records")]
+    arms: list[Any] = crude.to_dict("records")
+    rows, precision = [], 4 * averages.effects["se"].max() * scale.is_linear
+    for arm, effect in zip(arms, effects, strict=True):
+        mean = f"{arm['mean']:.1%}" if scale.percent > 1 else number(arm["mean"], precision)
+        mean = "withheld" if arm["arm"] in withheld else "-" if np.isnan(arm["mean"]) else mean
+        cells = ["reference", "", ""]
+        if effect is not None:
+            value, low, high = scale.shown([effect[k] for k in ("estimate", "ci_low", "ci_high")])
+            cells = [number(value, high - low), interval(low, high, high - low)]
+            cells.append(p_value(effect["p_value"], "", effect.get("p_is_bound", False)))
+        rows.append([naming.arm(arm["arm"]), f"{arm['n']:,}", mean, *cells])
+    level = f"{100 * fitted.spec.level:g}% CI"
+    return Grid(["arm", "rows", f"crude {scale.measure}", "effect", level, "p"], rows)
