@@ -10,23 +10,54 @@ from dtrkit.cli import options
 from dtrkit.cli.terminal import complain
 from dtrkit.errors import DtrkitError
 from dtrkit.output import write_files
-from dtrkit.wording import did_you_mean, listed
+from dtrkit.wording import counted, did_you_mean, listed
 
 
 def init(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A data file.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the spec here.")] = None,
     read: options.Read = None,
+    treatment: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The treatment received.")
+    ] = None,
+    outcome: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN", help="A column, an expression, TIME,EVENT, or an ADaM PARAMCD."
+        ),
+    ] = None,
+    id: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="The patient. May be repeated.")
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="What orders a patient's rows.")
+    ] = None,
+    no_input: Annotated[
+        bool, typer.Option("--no-input", help="Leave gaps, and ask nothing, even on a terminal.")
+    ] = False,
 ) -> None:
-    """Print a commented starter spec for a data file."""
+    """Print a starter spec for a data file, with a marked gap for what it cannot tell."""
+    from dtrkit.cli.interview import Interview
     from dtrkit.starter import starter_spec
+    from dtrkit.starter.study import Given
 
-    text = starter_spec(data, options.reading(read), out.parent if out else Path())
+    on_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+    ask = Interview() if on_terminal and not no_input else None
+    if ask and out and out.is_file():
+        raise _in_the_way(out)  # before the answers, which would be lost
+    given = Given(tuple(id or ()), time, treatment, tuple(outcome or ()))
+    text, gaps = starter_spec(
+        data, options.reading(read), out.parent if out else Path(), given, ask
+    )
+    left = (
+        f"Fill in {counted(len(gaps), 'gap')} ({listed(gaps, 20)})" if gaps else "Read it through"
+    )
     if out is None:
         sys.stdout.write(text)
+        complain(f"{left}, then run `dtrkit check` on it.")
     else:
         _write_new({out: text.encode()})
-        complain(f"Wrote {out}. Fill it in, then run: dtrkit check {out}")
+        complain(f"Wrote {out}. {left}, then run: dtrkit check {out}")
 
 
 def example(
@@ -68,7 +99,9 @@ def _examples() -> Path:
 def _write_new(files: dict[Path, bytes]) -> None:
     for path, content in files.items():
         if path.is_file() and path.read_bytes() != content:
-            raise DtrkitError(
-                f"{path} exists, and may hold your work. Move it, or write elsewhere."
-            )
+            raise _in_the_way(path)
     write_files(files)
+
+
+def _in_the_way(path: Path) -> DtrkitError:
+    return DtrkitError(f"{path} exists, and may hold your work. Move it, or write elsewhere.")
