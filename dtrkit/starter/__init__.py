@@ -74,6 +74,9 @@ def _opening(path: Path, form: Form) -> Iterator[str]:
 
 def _glossary(whole: Study, study: Study) -> Iterator[str]:
     yield ""
+    yield "# Under `data`, `where: age >= 18` takes a subset, `join: [other.csv]` adds another table's"
+    yield "# columns by the id, and `categorical: [site]` marks numbers that are codes."
+    yield "#"
     yield f"# The file has {counted(len(whole.table), 'row')} of these columns:"
     for name, column in list(whole.columns.items())[:MOST_DESCRIBED]:
         caption = f" ({column.caption})" if column.caption else ""

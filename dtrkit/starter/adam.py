@@ -25,7 +25,6 @@ _BOOKKEEPING = re.compile(
     re.IGNORECASE,
 )
 _RESULT = re.compile(r"AVAL\w*|P?CHG\w*|R2\w+|SHIFT\w+|CRIT\w+|CNSR", re.IGNORECASE)
-_BASELINE = re.compile(r"BASE|\w+BL|STRAT\w*R", re.IGNORECASE)
 
 
 def is_adam(study: Study) -> bool:
@@ -64,7 +63,7 @@ def settle_adam(study: Study, given: Given, form: Form) -> tuple[Study, Given, O
         given, id=given.id or ("USUBJID",), treatment=given.treatment or (arm and arm.name)
     )
     aside = study.aside | set(filter(_BOOKKEEPING.fullmatch, study.columns))
-    early = frozenset(filter(_BASELINE.fullmatch, study.columns))
+    early = frozenset(name for name, column in study.columns.items() if _is_early(column))
     study = study.having(aside=aside, early=early, id=(study.require("USUBJID").name,))
     study, given = _choose_records(study, given, form)
     if not study.find("PARAMCD"):
@@ -91,9 +90,10 @@ def _choose_records(study: Study, given: Given, form: Form) -> tuple[Study, Give
     if population and "Y" in population.labels:
         tests.append(population.among(["Y"]))
     if parameter := study.find("PARAMCD"):
-        named = [each for each in parameter.labels if (each.upper(),) == _upper(given.outcome)]
-        if named:
-            given = replace(given, outcome=())
+        asked = list(study.split(given.outcome))
+        if named := [each for each in parameter.labels if each.upper() in map(str.upper, asked)]:
+            codes = {each.upper() for each in named}
+            given = replace(given, outcome=tuple(n for n in asked if n.upper() not in codes))
         options = {
             yaml(_all([*tests, parameter.among([each])])): each
             for each in named or parameter.labels
@@ -149,6 +149,14 @@ def _choose_visit(study: Study, form: Form) -> Study:
     return study.only(options[test]) if test in options else study
 
 
+def _is_early(column: Column) -> bool:
+    """A label outranks the suffix BL, with which other words end too."""
+    name = column.name.upper()
+    is_measure = column.kind == "numbers" and column.size > 2 and "CHG" not in name
+    by_suffix = name.endswith("BL") and is_measure and not column.caption
+    return by_suffix or re.fullmatch(r"BASE|STRAT\w*R", name) is not None
+
+
 def _imputed(study: Study) -> Column | None:
     kind = study.find("DTYPE")
     return kind if kind and kind.size else None
@@ -165,7 +173,3 @@ def _legend(study: Study) -> str:
 
 def _all(tests: list[tuple[str, Bools]]) -> str:
     return " and ".join(text for text, _ in tests)
-
-
-def _upper(names: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name.upper() for name in names)

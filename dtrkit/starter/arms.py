@@ -10,6 +10,7 @@ from dtrkit.starter.columns import FEW, Column
 from dtrkit.starter.form import MOST_CANDIDATES, Form, yaml
 from dtrkit.starter.study import Study
 
+_DOSE = "For a dose, add the line `type: dose`."
 _SEVERAL = (
     "If these are decisions made one after another, give each its own entry under `decisions`, as "
     "`dtrkit example smart` does."
@@ -34,7 +35,9 @@ def settle_treatment(study: Study, name: str | None, form: Form) -> Arms:
         column = column or form.choose(
             "treatment.column",
             {yaml(_name(study, each)): each for each in candidates},
-            _SEVERAL if len(set(stems)) < len(stems) else "",
+            _SEVERAL
+            if len(set(stems)) < len(stems)
+            else _DOSE * any(not each.is_few for each in candidates),
             lambda text: _usable(study.require(text)),
         )
         if column is None:
@@ -50,9 +53,11 @@ def settle_treatment(study: Study, name: str | None, form: Form) -> Arms:
         return Arms(column, [column])
     if not column.is_private:
         controls = [each for each in column.labels if terms.CONTROL.make_up(each)]
-        zero = [each for each in column.labels if each == "0"]
-        reference = (controls or zero or column.labels)[0]
-        form.put("treatment.reference", reference, "The others are compared with this arm.")
+        letters = ("0", "P", "C") if column.size == 2 else ("0",)
+        controls += [each for each in column.labels if each in letters]
+        note = "" if controls else " It is only the first: no label marks a control."
+        reference = (controls or column.labels)[0]
+        form.put("treatment.reference", reference, f"The others are compared with this arm.{note}")
     said = [column.name, column.caption, *column.labels]
     is_randomized = any(map(terms.RANDOMIZED.within, said)) and not any(
         re.search(r"\b(non|not|actual)", " ".join(terms.words(each))) for each in said

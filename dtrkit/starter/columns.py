@@ -68,9 +68,11 @@ class Column:
     @property
     def is_baseline(self) -> bool:
         """Whether its name or its label says that it is known before treatment."""
-        is_said = self.is_named(terms.DEMOGRAPHIC) or self.hints(terms.BASELINE)
-        is_age = terms.DEMOGRAPHIC.make_up(self.caption or self.name)
-        return is_age or (is_said and not self.hints(terms.LATER))
+        if terms.DEMOGRAPHIC.make_up(self.caption or self.name):
+            return True
+        return any(map(terms.says_baseline, (self.name, self.caption))) and not self.hints(
+            terms.LATER
+        )
 
     @property
     def yes(self) -> str | None:

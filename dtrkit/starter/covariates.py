@@ -38,12 +38,22 @@ class _Covariate:
     def is_grouping(self) -> bool:
         return self.column.kind == "labels" or self.column.size == 2 or self.term.startswith("C(")
 
+    def repeats(self, other: "_Covariate") -> bool:
+        """Whether the two would be collinear, as codings of one thing or as nested groups."""
+        one, two = self.column, other.column
+        if not (one.is_few and two.is_few):
+            return one.size < one.present.sum() and one.mirrors(two)
+        return one.is_fixed_in(two.codes) or two.is_fixed_in(one.codes)
+
 
 def settle_models(study: Study, arms: Arms, outcome: Outcome | None, form: Form) -> None:
     found = sorted(_covariates(study, arms, outcome), key=lambda each: not each.is_sure)
     found = found[:MOST_OFFERED]
     room = min(MOST_COVARIATES, study.n_patients // ROWS_A_TERM)
-    safe = [each for each in found if each.is_sure and _fits(each, study, arms)][:room]
+    safe: list[_Covariate] = []
+    for each in (each for each in found if each.is_sure and _fits(each, study, arms)):
+        if len(safe) < room and not any(map(each.repeats, safe)):
+            safe.append(each)
     sparse = [each.term for each in found if each.is_sure and each not in safe]
     unsure = [each.term for each in found if not each.is_sure]
     others = {
@@ -84,8 +94,11 @@ def _covariates(study: Study, arms: Arms, outcome: Outcome | None) -> list[_Cova
     found = []
     outcomes = outcome.columns if outcome else ()
     for column in study.free:
-        is_arm = arms.column is not None and column.is_fixed_in(arms.column.codes)
-        if is_arm or column.is_private or column.kind == "unreadable":
+        if (
+            column.is_private
+            or column.kind == "unreadable"
+            or study.follows_from(column, arms.column)
+        ):
             continue
         is_own = column.is_fixed_in(study.patient)
         # The baseline in `after - before` is both a part of the outcome and a covariate.
@@ -95,7 +108,9 @@ def _covariates(study: Study, arms: Arms, outcome: Outcome | None) -> list[_Cova
         source = spelt(column.name)
         if is_own and is_outcome:
             continue
-        if is_own and study.is_recorded_once(column):
+        if column.name in study.early and not is_outcome:
+            found.append(_Covariate(column, column.name, is_own))
+        elif is_own and study.is_recorded_once(column):
             name = study.new_name(column, "first")
             is_sure = column.is_baseline and _is_first_row(column, study)
             found.append(_Covariate(column, name, is_sure, f"first({source})"))
@@ -104,8 +119,6 @@ def _covariates(study: Study, arms: Arms, outcome: Outcome | None) -> list[_Cova
             # A visit that is named for it comes before treatment. Day 0 may not.
             is_sure = study.visit is not None and (is_outcome or column.is_baseline)
             found.append(_Covariate(column, name, is_sure, start))
-        elif column.name in study.early and not is_outcome:
-            found.append(_Covariate(column, column.name, is_own or study.is_open))
         elif not is_outcome:
             found.append(_Covariate(column, column.name, is_own and column.is_baseline))
     return found

@@ -43,11 +43,16 @@ class TimeToEvent:
     def write(self, study: Study, arms: Arms, form: Form) -> str | None:
         """Put it in the form, and give the goal if that is plain."""
         form.put("outcome.name", "restricted_mean")
-        form.put("outcome.time", self.time.name)
+        form.put(
+            "outcome.time", self.time.name, "From treatment to the event, or to the last contact."
+        )
         label = self._write_event(form)
         self._write_horizon(study, arms, form)
         own = [text for each in self.columns for text in (each.name, each.caption)]
-        said = [label] if terms.HARM.make_up(label) else [self.meaning, label, *own]
+        if label and as_number(label) is None and label != self.event.yes:
+            said = [label]
+        else:
+            said = [self.meaning] if self.meaning else own * self.event.is_named(terms.EVENT)
         harm = any(terms.HARM.make_up(each) or terms.SURVIVAL.make_up(each) for each in said)
         # Alive or recovered may be the event, or its absence.
         return "maximize" if harm and not any(map(terms.GOOD.within, said)) else None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from dtrkit.errors import DataError
 from dtrkit.formulas.expression import parse_expression
 from dtrkit.formulas.tokens import spelt
+from dtrkit.labels import natural_order
 from dtrkit.starter import vocabulary as terms
 from dtrkit.starter.arms import Arms
 from dtrkit.starter.columns import FEW, Column
@@ -70,9 +71,9 @@ class Measure:
         if column.kind == "numbers":
             return
         levels = [] if column.is_private else column.labels
-        numbered = all(re.match(r"\d+[\W_]", each) for each in levels)
+        numbered = all(re.match(r"\d+[\W_]+[^\W\d]", each) for each in levels)
         if levels and numbered and not any(map(terms.UNKNOWN.within, levels)):
-            form.put("outcome.levels", levels)
+            form.put("outcome.levels", natural_order(levels), "Lowest first, by their numbers.")
             return
 
         def typed(text: str) -> list[str]:
@@ -197,12 +198,13 @@ def _candidates(study: Study, arms: Arms) -> tuple[list[Outcome], bool]:
         for each in study.free
         if each not in timed
         and not (each.is_private or each.is_baseline or (each.kind == "labels" and each.size > FEW))
-        and not (arms.column and each.is_fixed_in(arms.column.codes))
+        and not study.follows_from(each, arms.column)
     ]
     named = [each for each in free if each.is_named(terms.OUTCOME)]
     hinted = [each for each in free if each.hints(terms.NEAR_OUTCOME)]
     # Outcomes are measured last, and tend to be exported last.
-    ranked = dict.fromkeys([*named, *hinted, *reversed(free)])
+    others = sorted(reversed(free), key=lambda each: each.is_few)
+    ranked = dict.fromkeys([*named, *hinted, *others])
     if len(named) == 1 and not pairs and len(meanings := _meanings(study, named[0])) > 1:
         return meanings, False
     is_sure = len(pairs) == 1 and pairs[0].is_plain and not hinted if pairs else len(named) == 1

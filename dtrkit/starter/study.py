@@ -58,9 +58,9 @@ class Study:
     def n_patients(self) -> int:
         return distinct(self.patient)
 
-    @property
+    @cached_property
     def is_repeated(self) -> bool:
-        return self.n_patients < (self.patient >= 0).sum()
+        return self.n_patients < int((self.patient >= 0).sum())
 
     @property
     def free(self) -> list[Column]:
@@ -94,6 +94,8 @@ class Study:
 
     def is_recorded_once(self, column: Column) -> bool:
         """Whether it is the patient's own, and left blank on some of that patient's rows."""
+        if not self.is_repeated:
+            return False
         blank = self.patient[~column.present]
         return column.is_fixed_in(self.patient) and bool(
             np.isin(blank, self.patient[column.present]).any()
@@ -104,6 +106,12 @@ class Study:
         own = np.full(self.patient.max() + 2, -1)
         own[self.patient[column.present]] = column.codes[column.present]
         return own[self.patient]
+
+    def follows_from(self, column: Column, arm: Column | None) -> bool:
+        """Whether a column only says the treatment again."""
+        if arm is None or not arm.is_few:
+            return column is arm
+        return column.is_fixed_in(self.of_patient(arm) if self.is_recorded_once(arm) else arm.codes)
 
     def new_name(self, column: Column, suffix: str) -> str:
         """A name that is not yet taken, for a column made from another."""

@@ -115,15 +115,21 @@ NO = Terms("no|n|false", r"\d")
 
 DEMOGRAPHIC = Terms(
     "age|sex|gender|male|female|race|ethnic|ethnicity|hispanic",
-    f"{_BASELINE}|is|years?|yrs|birth|randomi[sz]ation",
+    f"{_BASELINE}|is|years?|yrs|birth|patient|subject|participant|s|randomi[sz]ation",
 )
-BASELINE = Terms(_BASELINE)
 LATER = Terms(
     f"change|chg|pchg|diff|difference|delta|from|since|minus|vs|ratio|percent|pct|post|after|final|"
     f"end|follow|followup|fu|over|above|below|return|reduction|increase|decrease|shift|to|"
-    f"adjusted|locf|bocf|carried|cfb|excess|{_UNITS}|{_GOODS}|{_HARMS}"
+    f"than|relative|compared|against|worse|better|new|deficit|adjusted|locf|bocf|carried|cfb|excess|{_UNITS}|{_GOODS}|{_HARMS}"
 )
 FIRST_VISIT = Terms(
     "baseline|screening|enrol+ment|enrol+|consent|eligibility|randomi[sz]ation", r"visit|and|\d"
 )
 CODED = Terms("race|ethnic|ethnicity|site(id)?|cent(er|re)|clinic|region|country")
+
+
+def says_baseline(text: str) -> bool:
+    """`baseline_cd4`, `cd4_bl` or `CD4 at baseline`; not `bl` alone, which may be blood loss."""
+    name = re.sub(r"\(.*?\)", "", text)
+    marks = "baseline|base|bl|pretreatment|prerandomi[sz]ation"
+    return bool(re.fullmatch(rf"({marks}) .+|.+ ({marks})|baseline", " ".join(words(name))))

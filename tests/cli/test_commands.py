@@ -120,12 +120,15 @@ def test_prepare_prints_the_analysis_rows(run):
     assert "review" in table(run("prepare", SPECS / "il7.yaml", "--raw")[1])
 
 
-def test_init_writes_a_spec_that_runs(run):
+def test_init_writes_a_spec_that_runs_once_its_gaps_are_filled(run):
     frame = ROWS.rename(columns={"a": "Arm", "cd4": "CD4: count #1", "sex": "null"})
     Path("data").mkdir()
     frame.assign(lab=["<50", *range(239)]).to_csv("data/my rows.csv", index=False)
-    assert run("init", "data/my rows.csv", "--out", "specs/new.yaml")[0] == 0
-    assert "'<50'" in Path("specs/new.yaml").read_text()
+    status, _, err = run("init", "data/my rows.csv", "--out", "specs/new.yaml")
+    assert status == 0 and "4 gaps (goal, models.treatment_free, models.treatment and" in err
+    text, formula = Path("specs/new.yaml").read_text(), '"null + `CD4: count #1`"'
+    text = text.replace("goal: [FILL IN]", "goal: maximize").replace(": [FILL IN]", f": {formula}")
+    Path("specs/new.yaml").write_text(text)
     np.testing.assert_allclose(dtrkit.fit("specs/new.yaml").params, dtrkit.fit(study()).params)
 
 
@@ -156,6 +159,12 @@ def test_an_edited_example_is_kept(run):
         ["fit", "spec.yaml", "--jobs", "0"],
         ["recommend", "spec.yaml", "rows.csv"],
         ["init", "absent.csv"],
+        ["init", "rows.csv", "--treatment", "arm"],
+        ["init", "rows.csv", "--id", "patient,centre"],
+        ["init", "rows.csv", "--time", "day"],
+        ["init", "rows.csv", "--outcome", "why"],
+        ["init", "rows.csv", "--outcome", "y - y0"],
+        ["init", "rows.csv", "--outcome", "y,cd4"],
         ["example", "il-7"],
     ],
     ids=" ".join,
