@@ -74,7 +74,7 @@ def _opening(path: Path, form: Form) -> Iterator[str]:
 
 def _glossary(whole: Study, study: Study) -> Iterator[str]:
     yield ""
-    yield "# Under `data`, `where: age >= 18` takes a subset, `join: [other.csv]` adds another table's"
+    yield "# Under `data`, `where: age >= 18` takes a subset, `join: [other.csv]` adds a table's"
     yield "# columns by the id, and `categorical: [site]` marks numbers that are codes."
     yield "#"
     yield f"# The file has {counted(len(whole.table), 'row')} of these columns:"
