@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +61,7 @@ def settle_adam(study: Study, given: Given, form: Form) -> tuple[Study, Given, O
     planned = None if study.find("TRT02P") else study.first_of(["TRT01P", "ARM"])
     arm = next((each for each in (study.find("TRTP"), planned) if each and each.size > 1), None)
     given = replace(
-        given, id=given.id or ("USUBJID",), treatment=given.treatment or (arm and arm.name)
+        given, id=given.id or ("USUBJID",), treatment=given.treatment or (arm.name if arm else None)
     )
     aside = study.aside | set(filter(_BOOKKEEPING.fullmatch, study.columns))
     early = frozenset(name for name, column in study.columns.items() if _is_early(column))
@@ -70,7 +71,7 @@ def settle_adam(study: Study, given: Given, form: Form) -> tuple[Study, Given, O
         return study, given, None
     study = _choose_visit(study, form)
     results = frozenset(filter(_RESULT.fullmatch, study.columns))
-    outcome = None
+    outcome: Outcome | None = None
     value, censored, said = (study.find(name) for name in ("AVAL", "CNSR", "PARAM"))
     meaning = said.labels[0] if said and said.size == 1 else ""
     if {name.upper() for name in study.split(given.outcome)} <= {"AVAL", "CNSR"}:
@@ -133,18 +134,15 @@ def _choose_visit(study: Study, form: Form) -> Study:
         if re.fullmatch(r"ANL\d\dFL", name, re.IGNORECASE) and column.size
     ]
     options = {}
-    for at in visits or [None]:
-        for flagged in flags or [None]:
-            tests = list(filter(None, [at, flagged]))
-            kept = np.logical_and.reduce([later, *(each for _, each in tests)])
-            kind = _imputed(study)
-            if kind and kind.present[kept].any():
-                observed = (f"is_missing({kind.name})", ~kind.present)
-                options[_all([*tests, observed])] = kept & observed[1]
-            options[_all(tests)] = kept
+    for tests in map(list, product(*filter(None, [visits, flags]))):
+        kept = np.logical_and.reduce([later, *(each for _, each in tests)])
+        if (kind := _imputed(study)) and kind.present[kept].any():
+            observed = (f"is_missing({kind.name})", ~kind.present)
+            options[_all([*tests, observed])] = kept & observed[1]
+        options[_all(tests)] = kept
     note = "Choose the protocol's visit. Records with a DTYPE were derived, as by LOCF."
     shown = {yaml(test): test for test, kept in options.items() if test and kept.any()}
-    if (test := form.choose("keep", shown, note, str)) is not None:
+    if (test := form.choose("keep", shown, note, study.expression)) is not None:
         form.put("keep", test)
     return study.only(options[test]) if test in options else study
 

@@ -46,7 +46,7 @@ class TimeToEvent:
         form.put(
             "outcome.time", self.time.name, "From treatment to the event, or to the last contact."
         )
-        label = self._write_event(form)
+        label = self._write_event(study, form)
         self._write_horizon(study, arms, form)
         own = [text for each in self.columns for text in (each.name, each.caption)]
         if label and as_number(label) is None and label != self.event.yes:
@@ -57,7 +57,7 @@ class TimeToEvent:
         # Alive or recovered may be the event, or its absence.
         return "maximize" if harm and not any(map(terms.GOOD.within, said)) else None
 
-    def _write_event(self, form: Form) -> str:
+    def _write_event(self, study: Study, form: Form) -> str:
         """Gives the event's label, where it has one."""
         event = self.event
         if event.name.upper() == "CNSR" and event.kind == "numbers":
@@ -82,11 +82,15 @@ class TimeToEvent:
             note += " Columns of this name are coded both ways."
         elif len(labels) > 2:
             note += " Join several with `or`."
-        chosen = form.fill("outcome.event", list(tests), note, str)
+
+        def typed(text: str) -> str:
+            return event.among([text])[0] if text in labels else study.expression(text)
+
+        chosen = form.fill("outcome.event", list(tests), f"{note} Give the whole condition.", typed)
         if len(labels) > 2:
             note = f"{NONE} takes all the others for censoring, as if the event could still follow."
             others = [each for each in tests if each != chosen]
-            if form.fill("outcome.competing", [*others, NONE], note, str) == NONE:
+            if form.fill("outcome.competing", [*others, NONE], note, typed) == NONE:
                 del form.values["outcome", "competing"]
         return tests.get(chosen, "")
 
@@ -112,9 +116,8 @@ def is_follow_up(column: Column, study: Study) -> bool:
         return False
     values = study.table.numbers(column.name)[column.present]
     is_calendar_year = values.min() > 1900 and values.max() < 2100
-    is_own = study.is_open or column.is_fixed_in(study.patient)
     is_named = column.hints(terms.FOLLOW_UP) or column.is_named(terms.DURATION)
-    return is_named and is_own and values.min() >= 0 and not is_calendar_year
+    return is_named and values.min() >= 0 and not is_calendar_year
 
 
 def follow_ups(study: Study) -> list[Column]:
@@ -128,7 +131,6 @@ def times_to_events(study: Study) -> list[TimeToEvent]:
         for each in study.free
         if each.is_few
         and each.size <= MOST_CODES
-        and each.is_fixed_in(study.patient)
         and (each.is_named(terms.EVENT) or each.hints(terms.HAPPENED))
         and not each.is_baseline
     ]

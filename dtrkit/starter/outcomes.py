@@ -37,7 +37,12 @@ class Measure:
         elif self._is_count(study):
             self._begin("count", form)
             if spans := [each.name for each in follow_ups(study) if each is not column]:
-                form.fill("outcome.exposure", spans, "If alike for all, remove this line.", str)
+                form.fill(
+                    "outcome.exposure",
+                    spans,
+                    "If alike for all, remove this line.",
+                    study.expression,
+                )
         elif column.is_few and column.is_whole and column.hints(terms.CODED_OUTCOME):
             ordinal = {"name": "ordinal", "column": column.name}
             events = [{"name": "binary", "column": column.among([v])[0]} for v in column.labels]
@@ -207,5 +212,8 @@ def _candidates(study: Study, arms: Arms) -> tuple[list[Outcome], bool]:
     ranked = dict.fromkeys([*named, *hinted, *others])
     if len(named) == 1 and not pairs and len(meanings := _meanings(study, named[0])) > 1:
         return meanings, False
-    is_sure = len(pairs) == 1 and pairs[0].is_plain and not hinted if pairs else len(named) == 1
+    is_sure = len(named) == 1
+    if pairs:
+        is_own = all(each.is_fixed_in(study.patient) for each in timed)
+        is_sure = len(pairs) == 1 and pairs[0].is_plain and is_own and not hinted
     return [*pairs, *map(Measure, ranked)], is_sure

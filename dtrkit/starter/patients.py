@@ -55,6 +55,10 @@ def settle_time(study: Study, given: Given, form: Form) -> Study:
     else:
         ordering = [each for each in _clocks(study) if _is_key(study.patient, each.codes)]
         named = [each for each in ordering if each.is_named(terms.VISIT)]
+        # Beside an event that varies too, a time may be each row's time to that event.
+        events = [each for each in study.free if each.is_few and each.is_named(terms.EVENT)]
+        if not all(each.is_fixed_in(study.patient) for each in events):
+            named = [each for each in named if not each.is_named(terms.FOLLOW_UP)]
         if named and all(_same_order(named[0], each, study.patient) for each in named):
             time = named[0]
         else:
@@ -111,19 +115,20 @@ def _ids(study: Study) -> tuple[list[tuple[str, ...]], bool]:
     known = [(site.name, id.name) for site in pairs if site.is_named(terms.SITE)]
     others = known or [(site.name, id.name) for site in pairs]
     # With no trait to show two people under one id, it may be one patient seen at two sites.
-    is_sure = (len(known) == 1 and is_mixed) or not (others or is_mixed)
+    is_sure = (len(known) == 1 and is_mixed) or not (is_mixed or known or (others and not traits))
     ranked = [*others, (id.name,)] if known or is_mixed else [(id.name,), *others]
     return [*ranked, *rivals], is_sure and not rivals
 
 
 def _groups_rows(column: Column, study: Study) -> bool:
     """Whether its values come back as a patient's would: in runs, or with the same traits."""
-    if column.size <= FEW or _is_key(column.codes) or column.hints(terms.DEMOGRAPHIC):
+    is_other = any(map(column.is_named, (terms.DEMOGRAPHIC, terms.FOLLOW_UP, terms.SITE)))
+    if column.size <= FEW or is_other or _is_key(column.codes):
         return False
     if column.hints(terms.IDENTIFIER) or column is next(iter(study.columns.values())):
         return True
-    repeats = column.present.sum() - column.size
-    in_runs = np.count_nonzero(np.diff(column.codes[column.present])) < column.size
+    repeats = int(column.present.sum()) - column.size
+    in_runs = int(np.count_nonzero(np.diff(column.codes[column.present]))) < column.size
     traits = (each for each in study.free if each.size > 1 and each.present.all())
     return bool(repeats >= column.size / 2) and (
         in_runs or any(each is not column and each.is_fixed_in(column.codes) for each in traits)

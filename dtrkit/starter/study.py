@@ -1,7 +1,6 @@
 """The data, and what has been settled of its layout so far."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -12,6 +11,8 @@ from dtrkit.arrays import Bools, Ints
 from dtrkit.data.joining import combined
 from dtrkit.data.renaming import sole_match
 from dtrkit.data.table import Table
+from dtrkit.errors import SpecError
+from dtrkit.formulas.expression import parse_expression
 from dtrkit.starter.columns import Column, columns_of, distinct
 
 
@@ -92,6 +93,12 @@ class Study:
         for text in texts:
             yield from [text] if self.find(text) else filter(None, map(str.strip, text.split(",")))
 
+    def expression(self, text: str) -> str:
+        """An answer that must be about the data: a bare 1 would hold for every row."""
+        if not self.require_all(parse_expression(text, self.table, per_patient=True).columns):
+            raise SpecError("That names no column. Choose a candidate, or write one like them.")
+        return text
+
     def is_recorded_once(self, column: Column) -> bool:
         """Whether it is the patient's own, and left blank on some of that patient's rows."""
         if not self.is_repeated:
@@ -124,8 +131,7 @@ class Study:
         """With more settled, and the columns as they were described."""
         changed = replace(self, **changes)  # type: ignore[arg-type]
         if changed.table is self.table:
-            with suppress(KeyError):
-                vars(changed)["columns"] = vars(self)["columns"]
+            vars(changed)["columns"] = self.columns
         return changed
 
     def only(self, rows: Bools) -> Self:

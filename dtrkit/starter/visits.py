@@ -21,7 +21,9 @@ def settle_rows(study: Study, arms: Arms, outcome: Outcome | None, form: Form) -
     elif outcome and all(each.is_fixed_in(study.patient) for each in outcome.columns):
         _one_row(study, outcome, form)
     elif isinstance(outcome, TimeToEvent):
-        _ask([], "A time to an event needs one row a patient, with the whole follow-up.", form)
+        _ask(
+            study, [], "A time to an event needs one row a patient, with the whole follow-up.", form
+        )
     elif _may_hold_baseline(study, arms):
         candidates = []
         if study.time is not None:
@@ -30,7 +32,12 @@ def settle_rows(study: Study, arms: Arms, outcome: Outcome | None, form: Form) -
             if clock.is_few:
                 candidates += [clock.among([each])[0] for each in clock.labels[:0:-1]]
             candidates.append(f"{time} == patient_min({time})")
-        _ask(candidates, "An outcome that was measured before treatment must be left out.", form)
+        _ask(
+            study,
+            candidates,
+            "An outcome that was measured before treatment must be left out.",
+            form,
+        )
 
 
 def _may_hold_baseline(study: Study, arms: Arms) -> bool:
@@ -43,9 +50,9 @@ def _may_hold_baseline(study: Study, arms: Arms) -> bool:
 def _one_row(study: Study, outcome: Outcome, form: Form) -> None:
     note = "A patient has one outcome, and so one row."
     if any(map(study.is_recorded_once, outcome.columns)):
-        _ask([f"not is_missing({spelt(outcome.columns[0].name)})"], note, form)
+        _ask(study, [f"not is_missing({spelt(outcome.columns[0].name)})"], note, form)
     elif study.time is None:
-        _ask([], note, form)
+        _ask(study, [], note, form)
     else:
         form.put("keep", f"{spelt(study.time)} == patient_min({spelt(study.time)})", note)
 
@@ -66,10 +73,12 @@ def _by_visit(study: Study, visit: Column, outcome: Outcome | None, form: Form) 
     early = study.baseline[1] if study.baseline else np.zeros(len(held), bool)
     later = [test for test, rows in tests.items() if not early[rows].any()]
     pooled = [f"not ({study.baseline[0]})"] if study.baseline and len(later) > 1 else []
-    _ask([*pooled, *reversed(later or tests)], "Leave out the visits before treatment.", form)
+    _ask(
+        study, [*pooled, *reversed(later or tests)], "Leave out the visits before treatment.", form
+    )
 
 
-def _ask(candidates: list[str], note: str, form: Form) -> None:
+def _ask(study: Study, candidates: list[str], note: str, form: Form) -> None:
     shown = {yaml(each): each for each in candidates} | {EVERY_ROW: ""}
-    if answer := form.choose("keep", shown, f"{note} With {EVERY_ROW}, all are.", str):
+    if answer := form.choose("keep", shown, f"{note} With {EVERY_ROW}, all are.", study.expression):
         form.put("keep", answer)

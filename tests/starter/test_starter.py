@@ -209,6 +209,13 @@ def test_an_id_of_an_unknown_name_is_a_gap():
     assert start(rows)["data"]["id"] == GAP and candidates("id")[0] == "kod"
 
 
+def test_times_to_an_event_for_each_eye_are_no_visits():
+    rows = pd.concat([trial(time=days() + k, status=draws(k).choice([0, 1], N)) for k in (1, 2)])
+    spec = start(rows)
+    assert spec["data"]["time"] == spec["outcome"] == GAP
+    assert "time: time, event: status" in candidates("outcome")[0]
+
+
 def test_a_survival_time_repeated_at_visits_counts_once():
     start(visits(trial(futime=days(), death=codes(0, 1)), [0, 4, 8]).drop(columns="y"))
     assert dtrkit.fit("spec.yaml").to_dict()["n_rows"] == N
@@ -295,7 +302,7 @@ def test_redcaps_own_arms_are_only_a_candidate():
 
 def test_answers_on_a_terminal_lead_to_the_next_question(monkeypatch, capsys):
     rows = trial(arm=codes(1, 2), time=days(), status=draws(7).choice([1, 2], N))
-    answers = ["a", "best", "maximize", "age + wieght", "age", "1", ""]
+    answers = ["7", "2", "best", "maximize", "age + wieght", "age", "1", ""]
     monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(answers)))
     spec = start(rows, Interview())
     assert (spec["outcome"]["event"], spec["goal"]) == ("status == 2", "maximize")
