@@ -208,7 +208,7 @@ def _candidates(study: Study, arms: Arms) -> tuple[list[Outcome], bool]:
     named = [each for each in free if each.is_named(terms.OUTCOME)]
     hinted = [each for each in free if each.hints(terms.NEAR_OUTCOME)]
     # Outcomes are measured last, and tend to be exported last.
-    others = sorted(free[::-1], key=lambda each: each.is_few)
+    others = sorted(free, key=lambda each: not each.is_few)[::-1]
     ranked = dict.fromkeys([*named, *hinted, *others])
     if len(named) == 1 and not pairs and len(meanings := _meanings(study, named[0])) > 1:
         return meanings, False
