@@ -11,6 +11,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PrivateAttr,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -34,6 +35,14 @@ def _path(value: Any) -> Any:
     return fspath(value) if isinstance(value, PathLike) else value
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
+def _several(value: Any) -> Any:
+    return [value] if isinstance(value, str | PathLike | Mapping) else value
+
+
 def _short_for(key: str, **others: str) -> BeforeValidator:
     """Let a lone value stand for a mapping of `key` to it."""
 
@@ -46,6 +55,9 @@ def _short_for(key: str, **others: str) -> BeforeValidator:
 Label = Annotated[str, BeforeValidator(_label, json_schema_input_type=str | float | bool)]
 """An arm or a category: 1, 1.0 and "1" are the same label."""
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_text, json_schema_input_type=str | int)]
+Names = Annotated[
+    tuple[Text, ...], BeforeValidator(_listed, json_schema_input_type=list[str] | str)
+]
 FilePath = Annotated[str, Field(min_length=1), BeforeValidator(_path)]
 
 
@@ -77,6 +89,55 @@ class Baseline(FileOptions):
     """Its file, relative to the spec."""
 
 
+class Join(Baseline):
+    """A further table, whose columns are added to the rows with the same id."""
+
+    by: Names = ()
+    """Further columns that must agree, beside the id."""
+    time: Text | None = None
+    """The column that orders a patient's rows in this table. Left out, `data.time` if it has it."""
+    where: Text | None = None
+    """An expression that is true for the rows of this table to use."""
+    derive: dict[Text, Text] = Field(default_factory=dict)
+    """New columns of this table, such as a summary of each patient's rows."""
+
+
+_NAMES: TypeAdapter[tuple[str, ...]] = TypeAdapter(Names)
+
+
+def _id(value: Any) -> Any:
+    """A list of one is its column, so that an id has one form."""
+    if value is None:
+        return None
+    if not (names := _NAMES.validate_python(_listed(value))):
+        raise ValueError("Name at least one column, or remove the key.")
+    if len({name.lower() for name in names}) < len(names):
+        raise ValueError("Name each column once.")
+    return names if len(names) > 1 else names[0]
+
+
+class Impute(Section):
+    """Multiple imputation of missing covariates."""
+
+    name: Literal["impute"]
+    datasets: int = Field(default=20, ge=2, le=1000)
+    """How many imputed data sets to make."""
+    seed: int = Field(default=1, ge=0)
+    """The seed of the random numbers."""
+    using: Names = ()
+    """Further columns that help to predict the missing values."""
+
+
+_MISSING_WORDS: TypeAdapter[str] = TypeAdapter(Literal["drop", "error", "impute"])
+
+
+def _missing(value: Any) -> Any:
+    """Settle which form is meant, so that a fault is reported for that form alone."""
+    if isinstance(value, Mapping | Impute):
+        return Impute.model_validate(value)
+    return Impute(name="impute") if _MISSING_WORDS.validate_python(value) == "impute" else value
+
+
 class Data(FileOptions):
     """Where the rows come from, and which of them to use."""
 
@@ -86,21 +147,52 @@ class Data(FileOptions):
     """A dataset plugin, in place of a file."""
     baseline: Annotated[Baseline, _short_for("path")] | None = None
     """A second table of baseline covariates, joined by `id`."""
-    id: Text | None = None
-    """The column that names the patient. Left out, each row is its own patient."""
+    join: Annotated[tuple[Annotated[Join, _short_for("path")], ...], BeforeValidator(_several)] = ()
+    """Further tables, joined by `id` in this order."""
+    id: Annotated[
+        str | tuple[str, ...] | None,
+        BeforeValidator(_id, json_schema_input_type=str | int | list[str] | None),
+    ] = None
+    """The column, or columns, that name the patient. Left out, each row is its own patient."""
     time: Text | None = None
     """The column that orders a patient's rows: numbers or dates."""
     where: Text | None = None
-    """An expression that is true for the rows to analyse."""
-    missing: Literal["drop", "error"] = "drop"
-    """Whether incomplete rows are dropped and counted, or refused."""
+    """An expression that is true for the rows to use."""
+    missing: Annotated[
+        Literal["drop", "error"] | Impute,
+        BeforeValidator(
+            _missing, json_schema_input_type=Literal["drop", "error", "impute"] | Impute
+        ),
+    ] = "drop"
+    """Whether incomplete rows are dropped and counted, refused, or imputed."""
+    imputation: Text | None = None
+    """The column that numbers the data sets in a file of stacked imputations."""
+
+    @property
+    def id_columns(self) -> tuple[str, ...]:
+        """`id`, as a list."""
+        return (self.id,) if isinstance(self.id, str) else self.id or ()
+
+    @property
+    def impute(self) -> Impute | None:
+        """How to impute, if `missing` asks for it."""
+        return self.missing if isinstance(self.missing, Impute) else None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.path is not None and self.dataset is not None:
             raise ValueError("Give `path` or `dataset`, not both.")
-        if self.baseline is not None and self.id is None:
-            raise ValueError("`baseline` is joined by id, so name the id column in `id`.")
+        if self.impute is not None and self.imputation is not None:
+            raise ValueError(
+                "`imputation` says that the data is imputed already. Remove it, or `missing`."
+            )
+        if (self.baseline is not None or self.join) and self.id is None:
+            what = "Each table of `join`" if self.join else "`baseline`"
+            raise ValueError(f"{what} is joined by id, so name the id column in `id`.")
+        if self.imputation in self.id_columns:
+            raise ValueError(
+                "A patient has one `id` in all data sets. Take `imputation` out of it."
+            )
         return self
 
 
@@ -153,7 +245,7 @@ class Decision(Section):
     eligible: Text | None = None
     """An expression that is true for the rows that face this decision."""
     duration: Text | None = None
-    """For a time to an event: the time from this decision to the next, or to the end of follow-up."""
+    """For a time to an event: the time from this decision to the next, or to the last contact."""
     propensity: Slot | None = None
     """This decision's treatment model, in place of the spec's."""
     weights: Slot | None = None
@@ -165,6 +257,53 @@ class LagTest(Section):
 
     previous: Text | None = None
     """The column with the previous treatment. Left out, the patient's previous row supplies it."""
+
+
+class Learners(Section):
+    """What predicts in place of a formula's own regression. One left out keeps its formula."""
+
+    treatment: Slot | None = None
+    """The learner of the propensity."""
+    treatment_free: Slot | None = None
+    """The learner of the outcome."""
+
+
+def _for_both(value: Any) -> Any:
+    is_one = isinstance(value, str | Choice) or (isinstance(value, Mapping) and "name" in value)
+    return {"treatment": value, "treatment_free": value} if is_one else value
+
+
+class Tailoring(Section):
+    """How the tailoring variables are chosen from those of the blip."""
+
+    name: Literal["auto", "sparse", "tree"]
+    depth: int = Field(default=2, ge=1, le=6)
+    """For a tree: the most questions asked of one patient."""
+    min_per_arm: int | None = Field(default=None, ge=1)
+    """For a tree: the fewest rows of each arm in a leaf."""
+
+    @model_validator(mode="after")
+    def _suits_its_name(self) -> Self:
+        if self.name != "tree" and (self.depth != 2 or self.min_per_arm is not None):
+            raise ValueError("`depth` and `min_per_arm` are for `name: tree`. Remove them.")
+        return self
+
+
+class ColumnLabel(Section):
+    """What readers are shown for a column."""
+
+    name: Text | None = None
+    """In place of the column's name."""
+    unit: Text | None = None
+    """The unit of its numbers."""
+    values: dict[Label, Text] = Field(default_factory=dict)
+    """In place of its values: `{0: "no", 1: "yes"}`."""
+
+    @model_validator(mode="after")
+    def _values_stay_apart(self) -> Self:
+        if len(set(self.values.values())) < len(self.values):
+            raise ValueError("Two values have one label, and would look alike. Give each its own.")
+        return self
 
 
 def _switch(value: Any) -> Any:
@@ -183,6 +322,10 @@ class Spec(Section):
     """A preparer, which turns raw records into analysis rows."""
     derive: dict[Text, Text] = Field(default_factory=dict)
     """New columns, each an expression of the data's and of those above it."""
+    keep: Text | None = None
+    """An expression that is true for the rows to analyse. It applies after `derive`."""
+    labels: dict[Text, Annotated[ColumnLabel, _short_for("name")]] = Field(default_factory=dict)
+    """Names, units and value labels for readers, by column. They outrank the file's own."""
     treatment: TreatmentSlot | None = None
     outcome: Annotated[Choice, _short_for("column", name="column")]
     """A column, an expression or an outcome builder."""
@@ -199,6 +342,10 @@ class Spec(Section):
     """The treatment model: `multinomial` if left out, or `normal` for a dose."""
     weights: Slot | None = None
     """The weight scheme: `overlap` if left out."""
+    learners: Annotated[Learners, BeforeValidator(_for_both)] | None = None
+    """One learner for both nuisance models, or one for each. Left out, the formulas as written."""
+    tailoring: Annotated[Tailoring, _short_for("name")] | None = None
+    """How to choose among the blip's variables. Left out, the blip as written."""
     correlation: Slot = Choice(name="independence")
     """The working correlation between a patient's rows."""
     variance: Slot | None = None
