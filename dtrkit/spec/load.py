@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from dtrkit.errors import SpecError
 from dtrkit.spec.documents import read_document
+from dtrkit.spec.gaps import refuse_gaps
 from dtrkit.spec.models import Spec, source_of
 from dtrkit.spec.problems import Problems, intended
 
@@ -35,6 +36,7 @@ def draft(source: SpecLike) -> tuple[Spec, Problems]:
     if not isinstance(source, str | PathLike | Mapping):
         raise SpecError(f"A spec is a path, a mapping or a Spec, not {type(source).__name__}.")
     content, problems = read_document(source if isinstance(source, Mapping) else Path(source))
+    refuse_gaps(content, problems)
     return validated(content, problems), problems
 
 

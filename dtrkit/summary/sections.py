@@ -87,7 +87,7 @@ def _own(table: pd.DataFrame, design: Design) -> list[Any]:
 
 def _blip(fitted: Fitted, design: Design) -> Blocks:
     scale, naming = design.arrays.scale, Naming(fitted, design)
-    against = design.kind.against.format(naming.arm(design.arms[0]))
+    against = design.kind.against.format(*map(naming.arm, design.arms[:1]))
     yield Heading(f"Blip: {scale.coefficient}{',' * (',' in scale.coefficient)} {against}")
     rows, last, level = [], None, f"{100 * fitted.spec.level:g}% CI"
     for row in _own(shown(fitted), design):

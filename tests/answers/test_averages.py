@@ -71,7 +71,7 @@ def test_the_files_and_the_page_open_with_it(tmp_path):
         assert table is None or written["estimate"][0] == pytest.approx(table["estimate"][0])
     kept, page = frame[frame["x"] > -1], (tmp_path / "report.html").read_text()
     assert page.index("On average, a = 1 does better than a = 0.") < page.index("It chooses")
-    assert f"{kept.groupby('a')['y'].mean()[1]:.2f} against" in page
+    assert f"{kept.groupby('a')['y'].mean()[1]:.3f} against" in page
     assert f"<strong>{200 - len(kept)} rows</strong> did not meet x &gt; -1" in page
     assert f"<strong>{kept['y'].count()} rows</strong> analysed" in page
 
