@@ -5,7 +5,8 @@ import numpy as np
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.imputation.regression import principal_axes
 
-NEAREST = 5
+NEAREST = 5  # donors of a category
+LENDERS = 30  # of a residual: with few, the gaps in a tail would all share their error
 DIRECTIONS = 4  # a search in more is slow, and the later ones are hardly predicted
 
 
@@ -16,8 +17,7 @@ def draw_donors(
 
     Both matrices are (columns, rows). A number is one column of `response`, and its transforms or
     a category's indicators are several. The regression's parameters are drawn from their posterior,
-    and a gap's prediction under that draw is matched to the donors' fitted values. No such draw moves
-    a gap among tied donors, or off the outermost ones, so donors have Bayesian bootstrap weights.
+    and a gap's prediction under that draw is matched to the donors' fitted values.
     """
     count = int(observed.sum())
     known = principal_axes(response[:, observed])[0]
@@ -32,15 +32,22 @@ def draw_donors(
     fitted = slopes @ own
 
     variances, axes = np.linalg.eigh((known - fitted) @ (known - fitted).T)
-    spread = axes * np.sqrt(variances.clip(0) / rng.chisquare(max(count - 1 - shrink.sum(), 1)))
+    chi = np.sqrt(rng.chisquare(max(count - 1 - shrink.sum(), 1)))
+    spread = axes * np.sqrt(variances.clip(0)) / chi
     drawn = slopes + spread @ rng.standard_normal(slopes.shape) * np.sqrt(shrink)
     level = spread @ rng.standard_normal((len(known), 1)) / np.sqrt(count)
-    wanted, weights = level + drawn @ scores[:, ~observed], rng.standard_exponential(count)
-    chosen = _nearby(fitted, wanted, min(max(count // 4, 1), NEAREST), weights, rng)
-    # Gaps are often predicted beyond the donors, whose own numbers would then shrink every slope.
-    # So the number taken is the observed one nearest to the prediction plus the donor's residual.
-    if (response[:, observed] ** 2 != response[:, observed]).any():
-        chosen = _nearby(known, known[:, chosen] + wanted - fitted[:, chosen], 1, weights, rng)
+    wanted = level + drawn @ scores[:, ~observed]
+    if (response[:, observed] ** 2 == response[:, observed]).all():
+        # No draw moves a gap among tied donors, or off the outermost. The Bayesian bootstrap does.
+        weights = rng.standard_exponential(count)
+        chosen = _nearby(fitted, wanted, min(max(count // 4, 1), NEAREST), weights, rng)
+    else:
+        # Gaps are often predicted beyond the donors, whose own numbers would shrink every slope.
+        # So a donor lends its residual, and the number taken is the nearest that was observed.
+        weights = np.ones(count)
+        lender = _nearby(fitted, wanted, min(max(count // 4, 1), LENDERS), weights, rng)
+        lent = (known - fitted)[:, lender] * np.sqrt(count) / chi  # to the variance that was drawn
+        chosen = _nearby(known, wanted + lent, 1, weights, rng)
     return np.flatnonzero(observed)[chosen]
 
 

@@ -1,7 +1,7 @@
 """Which cells may be imputed: those that an analysed row needs, unless they must be known."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,10 +20,7 @@ from dtrkit.formulas.functions import SCALINGS
 from dtrkit.formulas.gaps import gaps
 from dtrkit.imputation.visits import Visits
 
-WITHIN_PATIENT = {"lag", "lead", "first", "last", "carry_forward", "running_sum"} | {
-    f"patient_{each}" for each in ("sum", "mean", "min", "max", "count")
-}
-_ROW = "dtrkit.row"
+_ROW = "underived row"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +68,13 @@ def used_columns(plan: Plan) -> frozenset[str]:
 
 def derived_rows(plan: Plan, records: Records, data: Table) -> tuple[Table, Ints]:
     """The analysis table made from `data`, and where each of its rows stands there."""
-    table = derive_and_keep(plan, records, data.with_columns({_ROW: np.arange(len(data))})).table
-    return table, table.numbers(_ROW).astype(np.intp)
+    table = derive_and_keep(plan, records, data.with_marks({_ROW: np.arange(len(data))})).table
+    return table, table.marks[_ROW]
 
 
 def find_scope(plan: Plan, records: Records, has_event_times: bool) -> Scope:
     data, withheld = records.underived, _withheld(plan, records, has_event_times)
-    traced = _with_own_columns(plan)
-    table, places = derived_rows(traced, records, data)
+    table, places = derived_rows(plan, records, data)
     found = eligibility(plan, table)
     facing, anyone = np.array(found.eligible), np.logical_or.reduce(found.eligible)
     timed = records.time if plan.toolkit.correlation.time != "unused" else None
@@ -90,7 +86,7 @@ def find_scope(plan: Plan, records: Records, has_event_times: bool) -> Scope:
 
     lacking, lost = list[tuple[str, Bools, bool]](), np.logical_or.reduce(found.undecided)
     for expression, among in needs:
-        for name, rows, elsewhere in _lacking(traced, table, expression, among):
+        for name, rows, elsewhere in _lacking(plan, table, expression, among):
             if name in data and name not in withheld:
                 lacking.append((name, rows, elsewhere))
             elif not elsewhere:
@@ -118,7 +114,7 @@ def find_scope(plan: Plan, records: Records, has_event_times: bool) -> Scope:
             wanted[name] = cells | wanted.get(name, False)
     facing = spread(facing)[:, order]
     kept = np.searchsorted(places, order[facing.any(axis=0)])
-    across = (node for node in _nodes(plan) if node.op in WITHIN_PATIENT)
+    across = (node for node in _nodes(plan) if node.is_call)
     shared = sources(plan, (name for node in across for name in node.columns))
     return Scope(plan, records, order, visits, facing, kept, wanted, shared, withheld)
 
@@ -129,7 +125,7 @@ def _withheld(plan: Plan, records: Records, has_event_times: bool) -> dict[str, 
 
     decisions, lag = plan.decisions, plan.spec.lag_test
     times = [each for name, each in plan.outcome.items() if has_event_times or name == "exposure"]
-    asked = (node for node in _nodes(plan) if node.op in ("is_missing", "%in%"))
+    asked = (node for node in _nodes(plan) if node.op in ("is_missing", "%in%", "patient_count"))
     waiting = plan.where if (records.before or records).where else None
     reasons: dict[str, list[str | None] | list[str]] = {
         "it is an id": [plan.id, *plan.id_columns],
@@ -144,9 +140,11 @@ def _withheld(plan: Plan, records: Records, has_event_times: bool) -> dict[str, 
         "the treatment model takes it as known": columns(
             each for decision in decisions for each in decision.inputs.values()
         ),
-        "it chooses the rows": columns([waiting, *(each.eligible for each in decisions)]),
+        "it chooses the rows": columns(
+            [waiting, plan.keep, *(each.eligible for each in decisions)]
+        ),
         "the spec asks whether it is missing": columns(
-            node for node in asked if node.op == "is_missing" or dict(node.options)["missing"]
+            node for node in asked if node.op != "%in%" or dict(node.options)["missing"]
         ),
     }
     return {
@@ -164,21 +162,6 @@ def _nodes(plan: Plan) -> Iterator[Expression]:
     return (node for each in used for node in each.walk())
 
 
-def _with_own_columns(plan: Plan) -> Plan:
-    """With a derived column for each call of a per-patient function, to see where it is missing."""
-    derived: dict[str, Expression] = {}
-
-    def lifted(node: Expression) -> Expression:
-        if node.op not in WITHIN_PATIENT:
-            return replace(node, arguments=tuple(map(lifted, node.arguments)))
-        derived[name := f"dtrkit.{len(derived)}"] = node
-        return column(name)
-
-    for name, expression in plan.derived.items():
-        derived[name] = lifted(expression)
-    return replace(plan, derived=derived)
-
-
 def _lacking(
     plan: Plan, table: Table, expression: Expression, among: Bools
 ) -> Iterator[tuple[str, Bools, bool]]:
@@ -186,10 +169,7 @@ def _lacking(
 
     The rows that the expression makes missing with its own NA are under its text.
     """
-    if expression.op in WITHIN_PATIENT:
-        for name in sources(plan, expression.columns):
-            yield name, among, True
-        return
+    calls, expression = {each.text: each for each in expression.calls}, expression.row_wise
     found = gaps(expression, table, among)
     # An ifelse whose test is imputed may take either branch.
     for node in expression.walk():
@@ -199,7 +179,9 @@ def _lacking(
             for name in node.columns:
                 found[name] = (rows & table.missing(name)) | found.get(name, False)
     for name, rows in found.items():
-        if name in plan.derived:
+        if name in calls:
+            yield from ((each, rows, True) for each in sources(plan, calls[name].columns))
+        elif name in plan.derived:
             yield from _lacking(plan, table, plan.derived[name], rows)
         else:
             yield name, rows, False

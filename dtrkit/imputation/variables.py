@@ -134,12 +134,12 @@ class Version:
 
 def with_donors(scope: Scope, donors: Mapping[str, Ints]) -> Table:
     """The underived table, each gap holding its donor's own cell, so a column keeps its type."""
-    table = data = scope.records.underived
+    data, cells = scope.records.underived, {}
     for name, own in donors.items():
         rows = np.arange(len(data))
         rows[scope.rows] = scope.rows[own]
-        table = table.updated(data.select([name]).take(rows))
-    return table
+        cells[name] = name, rows
+    return data.with_rows_of(data, cells)
 
 
 def column_values(table: Table, name: str) -> Floats:

@@ -1,0 +1,84 @@
+"""Imputation beside the per-patient functions, `keep` and ids of several columns."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks import imputation_trials as trials
+from benchmarks.imputation_trials import MODELS, SPEC, imputed, pooled
+
+DATA = {"id": "id", "time": "visit"}
+
+
+def course(patients):
+    """Three visits under one arm. The last score is missing more where the second is high."""
+    rng = np.random.default_rng(1)
+    x, z, level = rng.normal(size=(3, patients, 1))
+    a = rng.integers(2, size=(patients, 1))
+    score = level + np.arange(3) / 2 * a * (0.5 - 1.2 * x) + rng.normal(size=(patients, 3)) / 2
+    score[:, 1:] += rng.normal(size=(patients, 1))
+    score[:, 2] = trials.hidden(rng, score[:, 2], score[:, 1], strength=2)
+    fixed = {"id": np.arange(patients), "a": a, "x": x, "z": z}
+    frame = pd.DataFrame({name: np.repeat(each, 3) for name, each in fixed.items()})
+    return frame.assign(visit=np.tile(range(3), patients), score=score.ravel())
+
+
+CHANGE = SPEC | {
+    "data": DATA,
+    "derive": {"change": "score - first(score)"},
+    "keep": "visit == 2",
+    "outcome": "change",
+}
+
+
+def test_visits_that_are_not_kept_inform_the_one_that_is():
+    plan, made = imputed(CHANGE, course(6000), datasets=5)
+    value, se, _ = pooled(plan, made)
+    assert (np.abs(value - [0.5, -1.2]) < 3 * se).all()
+    assert abs(trials.estimate(plan, made.original).value[1] + 1.2) > 3 * se[1]
+    assert (made.n_rows, made.n_dropped) == (6000, 0)
+
+
+def test_a_function_that_has_a_value_asks_for_no_imputation():
+    frame = course(200)
+    frame.loc[(frame.id < 30) & (frame.visit == 0), "score"] = np.nan
+    made = imputed(CHANGE, frame, datasets=2)[1]
+    gaps = made.datasets[0].underived.missing("score")
+    np.testing.assert_array_equal(gaps, frame.score.isna() & (frame.visit == 0))
+
+
+def test_a_lagged_value_keeps_its_tailoring_at_the_next_visit():
+    rng = np.random.default_rng(1)
+    x, z = rng.normal(size=(2, 3000, 4))
+    a, before = rng.integers(2, size=x.shape), np.roll(x, 1, axis=1)
+    y = 0.5 * before + z + a * (0.5 - 1.2 * before) + rng.normal(size=x.shape)
+    x = trials.hidden(rng, x.ravel(), np.roll(y, -1, axis=1).ravel())
+    frame = pd.DataFrame({"x": x, "z": z.ravel(), "a": a.ravel(), "y": y.ravel()})
+    frame["id"], frame["visit"] = np.divmod(frame.index, 4)
+    models = MODELS | {"treatment_free": "before + z", "blip": "before"}
+    spec = SPEC | {"data": DATA, "derive": {"before": "lag(x)"}, "models": models}
+    plan, made = imputed(spec, frame, datasets=4)
+    value, se, _ = pooled(plan, made)
+    assert (np.abs(value - [0.5, -1.2]) < 3 * se).all()
+    (left,) = made.unfilled
+    assert (left.n_rows, left.reason) == (3000, "it needs another of the patient's rows")
+
+
+def test_a_column_of_keep_is_not_imputed():
+    spec, frame, _ = trials.plain(np.random.default_rng(1), 300)
+    frame.loc[:9, "z"] = np.nan
+    (left,) = imputed(spec | {"keep": "z < 2"}, frame, datasets=2)[1].unfilled
+    assert (left.name, left.n_rows, left.reason) == ("z", 10, "it chooses the rows")
+
+
+@pytest.mark.parametrize("id", ["id", ["site", "subject"]])
+def test_stacked_data_sets_each_have_their_own_history(id):
+    frame = course(100)
+    frame["site"], frame["subject"] = np.divmod(frame.id, 10)
+    spec = CHANGE | {"data": DATA | {"id": id}}
+    plan, made = imputed(spec, frame, datasets=3)
+    sets = [frame, *(each.underived.to_frame() for each in made.datasets)]
+    stacked = pd.concat([each.assign(m=number) for number, each in enumerate(sets)])
+    again = imputed(spec | {"data": spec["data"] | {"imputation": "m"}}, stacked)
+    np.testing.assert_allclose(pooled(*again), pooled(plan, made))
+    assert again[1].n_completed == made.n_completed > 0
