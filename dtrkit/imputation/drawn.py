@@ -12,9 +12,10 @@ from dtrkit.errors import Notice, SpecError
 from dtrkit.formulas.derived import ancestry
 from dtrkit.imputation.agreement import agree, in_dataset
 from dtrkit.imputation.chains import Chains
+from dtrkit.imputation.gaps import with_gaps
 from dtrkit.imputation.outcome import has_event_times
 from dtrkit.imputation.record import Imputed, ImputedColumn, Unfilled, shown
-from dtrkit.imputation.scope import Scope, find_scope, sources
+from dtrkit.imputation.scope import Scope, derived_rows, find_scope, sources
 from dtrkit.imputation.strata import Target
 from dtrkit.imputation.variables import MOST_LEVELS, Version, with_donors
 from dtrkit.progress import progress_bar
@@ -53,9 +54,12 @@ def draw_datasets(
     )
     had_gap = np.logical_or.reduce(list(changed.values()))[scope.analysed]
     is_dose = any(each.treatment.type == "dose" for each in plan.decisions)
+    places = derived_rows(plan, records, with_donors(scope, draws[0]))[1]
+    filled = {name: np.isin(places, scope.rows[own]) for name, own in changed.items()}
     return Imputed(
         agreed.datasets,
         agreed.original,
+        with_gaps(plan, datasets, filled),
         columns,
         n_rows=len(agreed.rows.table),
         n_completed=int(np.isin(scope.kept[had_gap], agreed.rows.places).sum()),

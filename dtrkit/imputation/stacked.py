@@ -9,6 +9,7 @@ from dtrkit.data.renaming import sole_match
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, SpecError
 from dtrkit.imputation.agreement import agree, check_same_rows, in_dataset
+from dtrkit.imputation.gaps import with_gaps
 from dtrkit.imputation.record import Imputed, ImputedColumn, Unfilled, shown
 from dtrkit.imputation.scope import derived_rows, sources, used_columns
 from dtrkit.wording import counted, did_you_mean
@@ -53,6 +54,7 @@ def read_datasets(plan: Plan, records: Records, written: str) -> Imputed:
     return Imputed(
         agreed.datasets,
         agreed.original,
+        with_gaps(plan, datasets, {name: own[kept[0]] for name, own in gaps.items() if own.any()}),
         columns,
         n_rows=len(agreed.rows.table),
         n_completed=int(had_gap[kept[0][agreed.rows.places]].sum()),

@@ -4,10 +4,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from dtrkit.data.table import Table
-from dtrkit.engine.estimate import Estimate
-from dtrkit.engine.treatments.dose import POINTS
+from dtrkit.engine.treatments.dose import POINTS, least_df
 from dtrkit.errors import DataError
 from dtrkit.formulas.derived import ancestry, needed_by
 from dtrkit.formulas.encoder import Encoder
@@ -30,7 +30,7 @@ def calculator(view: View) -> dict[str, Any]:
     decision = rule.decisions[view.design.number - 1]
     content: dict[str, Any] = {
         "arms": [
-            {"label": arm, "name": view.named(arm), "colour": view.colours[arm]}
+            {"label": view.arm(arm), "name": view.named(arm), "colour": view.colours[arm]}
             for arm in decision.arms
         ],
         "doseRange": view.design.kind.limits,
@@ -40,6 +40,7 @@ def calculator(view: View) -> dict[str, Any]:
         and {"limits": support.limits, "caveats": list(map(support.caveat, decision.arms))},
         "sign": rule.sign,
         "level": rule.level,
+        "isChosen": view.fitted.is_chosen,
         "isRatio": bool(view.scale.ratios),
         "percent": view.scale.percent,
         "link": rule.effect,
@@ -54,7 +55,7 @@ def calculator(view: View) -> dict[str, Any]:
     try:
         for name in view.naming_factors:
             raise NotReproducible(name)
-        content |= {"encoding": _encoding(view.design.table, rule, decision), "obstacle": None}
+        content |= {"encoding": _encoding(view, rule, decision), "obstacle": None}
     except NotReproducible as obstacle:
         content |= {"encoding": None, "obstacle": str(obstacle)}
     fields = content["encoding"]["fields"] if content["encoding"] else []
@@ -80,11 +81,15 @@ def _estimates(view: View, rule: SavedRule, decision: SavedDecision) -> dict[str
 
 
 def _estimate(saved: SavedEstimate, level: float) -> dict[str, Any]:
-    unit = Estimate(np.zeros(1), np.ones((1, 1)), saved.df)
-    return saved.model_dump() | {"critical": float(unit.infer(np.ones((1, 1)), level).ci_high[0])}
+    """`critical` has a t quantile for each hundredth of a variance that is owed to imputation."""
+    estimate = saved.arrays
+    df = estimate.degrees_at(np.linspace(0, 1, 101)) if saved.datasets > 1 else [saved.df or np.inf]
+    critical = special.stdtrit(df, (1 + level) / 2).tolist()
+    return saved.model_dump() | {"critical": critical, "df": least_df(estimate)}
 
 
-def _encoding(table: Table, rule: SavedRule, decision: SavedDecision) -> dict[str, Any]:
+def _encoding(view: View, rule: SavedRule, decision: SavedDecision) -> dict[str, Any]:
+    table = view.design.table
     """The fields to fill in, and the way from them to the blips' design rows."""
     translator = Translator(Evaluator(table))
     needed = [name for blip in decision.blips for name in blip.inputs]
@@ -118,8 +123,9 @@ def _encoding(table: Table, rule: SavedRule, decision: SavedDecision) -> dict[st
                 }
                 needed += inputs
     derived = [translator.derived(n, rule.derived[n]) for n in needed_by(needed, rule.derived)]
+    labelled = {*translator.labelled, *view.labels.values}
     fields = [
-        _field(table, name, decision.inputs.get(name, Input()), name in translator.labelled)
+        _field(table, name, decision.inputs.get(name, Input()), name in labelled)
         | {"optional": name not in required}
         for name in names
     ]

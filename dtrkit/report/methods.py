@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from dtrkit import __version__
 from dtrkit.analysis.run import Analysis
+from dtrkit.answers import learning
+from dtrkit.answers.missing import sentences
 from dtrkit.answers.value import Value
 from dtrkit.fitting.record import Fitted
 from dtrkit.plugin.base import Plugin
@@ -37,11 +39,11 @@ _PHRASES = {
 
 def methods(views: list[View]) -> str:
     fitted = views[0].fitted
-    sentences = [*_study(fitted, views[0])]
+    found = [*_study(fitted, views[0])]
     for view in views:
-        sentences += _decision(view, len(views) > 1)
-    sentences += [*_inference(fitted), *_evaluation(views)]
-    return " ".join([*sentences, f"The analysis used dtrkit {__version__}."])
+        found += _decision(view, len(views) > 1)
+    found += [*_inference(fitted), *_evaluation(views)]
+    return " ".join([*found, f"The analysis used dtrkit {__version__}."])
 
 
 def _study(fitted: Fitted, view: View) -> Sentences:
@@ -63,12 +65,15 @@ def _study(fitted: Fitted, view: View) -> Sentences:
         yield f"The analysis was restricted by the condition {spec.data.where}."
     if analysis.rows.n_dropped:
         yield f"We excluded {counted(analysis.rows.n_dropped, 'observation')} with missing values."
+    if fitted.imputed is not None:
+        yield from sentences(fitted.imputed)
     at = (
         f", at {view.preference} = {view.sweep.headline:g}"
         if fitted.analysis.shown_preference
         else ""
     )
-    yield f"The outcome, to be {spec.goal}d, was {analysis.plan.toolkit.outcome.label()}{at}."
+    outcome = view.labels.outcome(analysis.plan.toolkit.outcome)
+    yield f"The outcome, to be {spec.goal}d, was {outcome}{at}."
     if not view.scale.is_linear:
         yield view.scale.method
     if count == 1 and view.is_repeated:
@@ -80,7 +85,7 @@ def _decision(view: View, several: bool) -> Sentences:
 
     def terms(key: str) -> str:
         formula = plan.formulas[key]
-        return formula.text if formula.factors else "an intercept alone"
+        return view.labels.said(formula.text) if formula.factors else "an intercept alone"
 
     subject = f"At decision {view.design.number}, the" if several else "The"
     eligible = "" if plan.eligible is None else f", among those with {plan.eligible.text}"
@@ -88,7 +93,11 @@ def _decision(view: View, several: bool) -> Sentences:
     parts = (words.format(terms(key)) for key, words in view.design.kind.phrases.items())
     blip = f"the blip function used {', and '.join(parts)}"
     yield f"The treatment-free model used {terms('treatment_free')}; {blip}."
-    if arrays.method.uses_propensity or isinstance(view.value, Value):
+    is_learnt = view.fitted.learnt[view.index].treatment is not None
+    if is_learnt:
+        yield f"The treatment model used {terms('treatment')}."
+    yield from learning.sentences(view.fitted, view.design)
+    if not is_learnt and (arrays.method.uses_propensity or isinstance(view.value, Value)):
         model = view.worded(_phrase(analysis, arrays.treatment_model))
         model += f" on {terms('treatment')}" if arrays.treatment_model.uses_formula else ""
         use = "" if arrays.method.uses_propensity else ", used only for the rule's value,"
@@ -104,10 +113,14 @@ def _inference(fitted: Fitted) -> Sentences:
     if fitted.analysis.n_rows > fitted.analysis.n_clusters:
         correlation = _phrase(analysis, analysis.plan.toolkit.correlation)
         yield f"The estimating equations used {correlation}."
+    if fitted.is_chosen:
+        yield "Since the same data chose the blip, we report no intervals or tests for it."
+        return
     kind: str = variance.interval
     if variance.draws is None or kind == "normal":
         kind = "normal" if variance.df is None else "t"
     df = f" on {variance.df:,g} degrees of freedom" if kind == "t" else ""
+    kind, df = ("t", "") if fitted.imputed else (kind, df)
     yield (
         f"We report {100 * fitted.spec.level:g}% {kind} intervals{df}, from "
         f"{_estimator(fitted)}, without adjustment for multiple comparisons."
@@ -142,12 +155,14 @@ def _evaluation(views: list[View]) -> Sentences:
             f"inverse probability weighting, cross-fitted over {value.folds} folds of patients, "
             "with t intervals clustered by patient."
         )
+        if views[0].fitted.is_chosen:
+            yield "The whole choice was repeated in each fold."
         if value.splits > 1:
             yield (
                 f"The median of {value.splits} random splits is reported, with the variation "
                 "between splits added to its variance."
             )
-        if value.warnings:
+        if any(each.code == "folds_failed" for each in value.warnings):
             yield "Folds in which the models could not be fitted were left out of the value."
 
 

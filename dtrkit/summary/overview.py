@@ -1,15 +1,17 @@
 """What is analysed and how, in the lines that head a summary and that `dtrkit check` prints."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
+from dtrkit.imputation.record import Imputed
 from dtrkit.wording import counted
 
 Lines = Iterator[tuple[str, str]]
 
 
-def study_lines(analysis: Analysis) -> Lines:
+def study_lines(analysis: Analysis, imputed: Imputed | None) -> Lines:
     spec, rows, toolkit = analysis.plan.spec, analysis.rows, analysis.plan.toolkit
     data = counted(len(rows.table), "row")
     data += (
@@ -21,7 +23,13 @@ def study_lines(analysis: Analysis) -> Lines:
     data += f", where {spec.data.where}" if spec.data.where else ""
     data += f"; {rows.n_dropped:,} dropped for missing values" if rows.n_dropped else ""
     yield "Data", data
-    outcome = toolkit.outcome.label()
+    if imputed is not None:
+        yield (
+            "Imputed",
+            f"{counted(imputed.n_completed, 'row')}, in "
+            f"{counted(len(imputed.datasets), 'data set')}",
+        )
+    outcome = analysis.plan.labels.outcome(toolkit.outcome)
     if analysis.shown_preference is not None:
         name, preference = analysis.shown_preference
         outcome += f", at {name} = {preference.headline:g}"
@@ -30,10 +38,12 @@ def study_lines(analysis: Analysis) -> Lines:
     yield "Method", toolkit.method.title + (several if len(analysis.designs) > 1 else "")
 
 
-def decision_lines(design: Design) -> Lines:
-    arrays, plan = design.arrays, design.plan
-    given = design.kind.describe(arrays.assignment, plan.treatment.reference is not None)
-    yield "Treatment", f"{plan.treatment.column}: {given}"
+def decision_lines(analysis: Analysis, design: Design) -> Lines:
+    arrays, plan, spec = design.arrays, design.plan, analysis.plan.spec
+    labels, column = analysis.plan.labels, plan.treatment.column
+    is_named = plan.treatment.reference is not None
+    given = design.kind.describe(arrays.assignment, is_named, partial(labels.value, column))
+    yield "Treatment", f"{labels.title(column)}: {given}"
     if plan.eligible is not None:
         yield "Eligible", f"{counted(len(design.table), 'row')}, where {plan.eligible.text}"
     model = arrays.treatment_model
@@ -45,6 +55,8 @@ def decision_lines(design: Design) -> Lines:
     if arrays.unseen.count():
         on = plan.formulas.get("censoring")
         yield "Censoring", arrays.unseen.line(on.text if on else None)
-    yield "Treatment-free", plan.formulas["treatment_free"].text
+    learner = analysis.plan.toolkit.learners.get("treatment_free")
+    learnt = f"cross-fitted {learner}, on " if learner else ""
+    yield "Treatment-free", learnt + plan.formulas["treatment_free"].text
     for key, name in design.kind.formulas.items():
-        yield name, plan.formulas[key].text
+        yield name, "chosen among " * bool(spec.tailoring) + plan.formulas[key].text

@@ -1,6 +1,6 @@
 """A continuous dose a, whose blip is a x ψ_1 + a² x_q ψ_2."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -118,7 +118,7 @@ class Dose(Treatment):
         curvature = ("dose^2", ["dose^2"], "Any curvature in the dose")
         return [("dose", list(self.blips), "Any effect of dose"), curvature]
 
-    def describe(self, data: Assignment, is_chosen: bool) -> str:
+    def describe(self, data: Assignment, is_chosen: bool, shown: Callable[[str], str]) -> str:
         return "a dose, recommended from {:g} to {:g}".format(*self.limits)
 
     def require_arms(self, otherwise: str) -> tuple[str, ...]:
@@ -178,8 +178,13 @@ def _plausible_slopes(estimate: Estimate, blips: list[Floats]) -> Floats:
     if estimate.draws is not None and estimate.interval != "normal":
         sample = np.where(np.isnan(own), np.nan, slopes(estimate.draws, blips))
         return np.asarray(2 * centre - sample if estimate.interval == "basic" else sample)
-    x, y = _spiral(estimate.df)[:, :, None]
+    x, y = _spiral(least_df(estimate))[:, :, None]
     return np.asarray(centre + np.stack([x * first, x * shared + y * own]))
+
+
+def least_df(estimate: Estimate) -> float | None:
+    df = float(np.nanmin(estimate.degrees(np.eye(len(estimate.value))), initial=np.inf))
+    return df if np.isfinite(df) else None
 
 
 def _spiral(df: float | None) -> Floats:
