@@ -127,7 +127,9 @@ def subset_and_derive(
     records: Records, where: Expression | None, derived: Mapping[str, Expression], source: Source
 ) -> Records:
     """The analysis table."""
-    if where is not None and not needed_by(where.columns, derived):
+    # Stacked imputations are each subset on their own, so that what is left out is counted once.
+    is_stacked = records.spec.data.imputation is not None
+    if where is not None and not is_stacked and not needed_by(where.columns, derived):
         chosen = _deriving(records, derived, source).choose(where, "data", "where")
         records = replace(_after(records, chosen), where=None)
     if records.spec.prepare is None:

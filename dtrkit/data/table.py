@@ -165,11 +165,6 @@ class Table:
             slots[tidy(name)] = Slot(make, self._origin)
         return replace(self, _slots=slots)
 
-    def updated(self, other: Self) -> "Table":
-        """Add or replace the columns of another table, as they are, matched to rows by position."""
-        assert len(other) == len(self)
-        return replace(self, _slots=self._slots | other._slots)
-
     def with_rows_of(self, other: Self, columns: Mapping[str, tuple[str, Ints]]) -> "Table":
         """Add columns, each some rows of a column of `other`, whose type and places it keeps."""
         slots, declared = dict(self._slots), list(self.options.categorical)
