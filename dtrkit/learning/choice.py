@@ -5,10 +5,11 @@ from itertools import islice
 from typing import Literal
 
 import numpy as np
+from scipy.special import chdtrc
 
 from dtrkit.arrays import Floats, Ints
 from dtrkit.learning.folds import assign_folds, splits
-from dtrkit.learning.residuals import Residuals
+from dtrkit.learning.residuals import Residuals, whitening
 from dtrkit.learning.selection import Score, Terms, select
 from dtrkit.learning.trees import Binned, Grower, Node
 
@@ -16,7 +17,8 @@ Form = Literal["none", "sparse", "tree"]
 FOLDS = 5
 # In standard errors of a difference in loss: how far tailoring must beat none, and how near a
 # simpler form of it must come to the best.
-CLEAR, CLOSE = 1.3, 0.75
+CLEAR, CLOSE = 1.3, 0.5
+EVIDENT = 0.01  # the p-value at which any held-out gain over no tailoring is enough
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Search:
 
     def scores(self) -> list[Score]:
         products = self.data.products(self.terms.columns)
-        return list(select(products, self.terms.groups, self.data.exposure.shape[1]))
+        return list(select(products, self.terms, self.data.exposure.shape[1]))
 
     def trees(self, most: int | None = None) -> list[Node]:
         if not self.binned.codes.shape[1]:
@@ -77,12 +79,32 @@ def choose(search: Search) -> Choice:
         for form, mean, se in zip(forms, means, errors, strict=True)
     )
     margins = np.r_[CLEAR, np.full(len(forms) - 1, CLOSE)] * errors + 1e-9 * means[0]
+    if best and _p_of_no_tailoring(search, scores[0], patient) < EVIDENT:
+        margins[0] = -1
     # A split costs a threshold as well as a coefficient.
     costs = [len(s.columns) for s in scores] + [2 * n + 3 for n in range(len(trees))]
     close = np.flatnonzero(means - means[best] <= margins)
     chosen = int(min(close, key=lambda at: (costs[at], means[at])))
     blips: list[Score | Node] = [*scores, *trees]
     return Choice(candidates, candidates[chosen], blips[chosen])
+
+
+def _p_of_no_tailoring(search: Search, level: Score, patient: Ints) -> float:
+    """A score test of the written terms at once, which sees many weak ones that a search misses."""
+    data, terms = search.data, search.terms
+    written = [group for at, group in enumerate(terms.groups) if at not in terms.unasked]
+    if not written:
+        return 1
+    columns = terms.columns[:, np.unique(np.concatenate(written))]
+    design = (columns[:, :, None] * data.exposure[:, None]).reshape(len(data), -1)
+    root = np.sqrt(data.weights)[:, None]
+    design -= data.exposure @ np.linalg.lstsq(data.exposure * root, design * root)[0]
+    left = data.weights * (data.outcome - data.exposure @ level.coefficients[0])
+    scores = np.zeros((patient.max() + 1, design.shape[1]))
+    np.add.at(scores, patient, design * left[:, None])
+    scores /= np.linalg.norm(scores) or 1
+    totals = scores.sum(axis=0) @ whitening(scores.T @ scores)
+    return float(chdtrc(len(totals), totals @ totals))
 
 
 def _held_out(search: Search, n_scores: int, n_trees: int) -> Floats:

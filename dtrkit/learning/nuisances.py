@@ -79,7 +79,7 @@ def _without_effect(x: Floats, terms: Terms, sample: Sample, raw: Residuals, fol
     products = own.steady_products(terms.columns[rows], np.c_[np.ones(len(rows)), x[rows]])
     exposures = raw.exposure.shape[1]
     guess = min(  # by Schwarz's criterion
-        select(products, terms.groups, exposures),
+        select(products, terms, exposures),
         key=lambda score: (
             len(rows) * np.log(score.loss + own.negligible + 1e-300)
             + score.coefficients.size * np.log(len(rows))

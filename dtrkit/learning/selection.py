@@ -9,6 +9,9 @@ from dtrkit.arrays import Floats, Ints
 from dtrkit.learning.residuals import least_squares, places, whitening
 
 MOST_TERMS = 20
+# A term that the spec did not write must gain this many times more. Otherwise the luckiest of them
+# would crowd out true terms that are many and weak.
+HANDICAP = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +20,8 @@ class Terms:
     """(rows, columns): the intercept, and then standardized columns."""
     groups: list[Ints]
     """Each term's columns. An interaction's include those of the terms within it."""
+    unasked: tuple[int, ...] = ()
+    """The terms that the spec did not write."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +37,10 @@ class Score:
         return columns[:, self.columns] @ self.coefficients
 
 
-def select(products: Floats, groups: list[Ints], exposures: int) -> Iterator[Score]:
+def select(products: Floats, terms: Terms, exposures: int) -> Iterator[Score]:
     """The intercept alone, and then one more term at a time: the one that gains most surely."""
+    groups = terms.groups
+    handicaps = np.where(np.isin(np.arange(len(groups)), terms.unasked), HANDICAP, 1)
     left, sizes = products.copy(), np.sqrt(np.diag(products).clip(0))
     left /= np.outer(*[np.where(sizes > 0, sizes, 1)] * 2)
     columns, entering = np.empty(0, np.intp), np.zeros(1, np.intp)
@@ -47,11 +54,11 @@ def select(products: Floats, groups: list[Ints], exposures: int) -> Iterator[Sco
         yield Score(chosen, columns, least_squares(products, columns, exposures), loss)
         if len(chosen) == MOST_TERMS or left[-1, -1] < 1e-9:
             return
-        merits = [_merit(left, places(group, exposures)) for group in groups]
-        if max(merits, default=0) < 1e-9:
+        merits = np.array([_merit(left, places(each, exposures)) for each in groups]) / handicaps
+        if merits.max(initial=0) < 1e-9:
             return
         # Of terms that tie but for rounding, the first written enters.
-        best = int(np.argmax(np.array(merits) >= max(merits) * (1 - 1e-9)))
+        best = int(np.argmax(merits >= merits.max() * (1 - 1e-9)))
         chosen, entering = (*chosen, best), groups[best]
 
 

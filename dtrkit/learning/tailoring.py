@@ -31,8 +31,14 @@ def tailor(
     """`data` is on the design's `rows`; `arms` are its arms' numbers in `data`."""
     written, encoder = design.plan.formulas["blip"], design.models["blip"].encoder
     # Between a line and a tree's steps lies an effect that peaks at middling values.
-    written = with_squares(written, design.table) if wanted.name == "auto" else written
-    terms = terms_of(written, design.table, rows)
+    formula = with_squares(written, design.table) if wanted.name == "auto" else written
+    terms = terms_of(formula, design.table, rows)
+    added = [
+        at
+        for at, term in enumerate(filter(None, formula.terms))
+        if max(term) >= len(written.factors)
+    ]
+    terms = replace(terms, unasked=tuple(added))
     variables = [] if wanted.name == "sparse" else variables_of(encoder, design.table)
     variables = [replace(each, values=each.values[rows]) for each in variables]
     values = np.reshape([each.values for each in variables], (len(variables), len(rows))).T
@@ -46,12 +52,12 @@ def tailor(
     )
     choice = choose(search)
     if isinstance(choice.blip, Score):
-        tree, text = None, " + ".join(term_names(written, choice.blip.terms)) or "1"
+        tree, text = None, " + ".join(term_names(formula, choice.blip.terms)) or "1"
         model = model_of(text, design.table)
     else:
         tree = rounded_tree(choice.blip, search, variables, arms)
         model = _named(model_of(tree.formula, design.table), tree.conditions)
-    offered = Offered(search, written, [each.expression.columns for each in variables])
+    offered = Offered(search, formula, [each.expression.columns for each in variables])
     used = offered.columns_in(choice)
     return model, Tailored(choice.candidates, choice.chosen, used, tree, offered)
 

@@ -109,6 +109,19 @@ def test_one_effect_for_all_gets_no_tailoring_and_still_no_intervals(name):
     assert found.withholds_intervals
 
 
+def test_many_weak_terms_are_not_taken_for_none():
+    names = [f"x{at}" for at in range(8)]
+
+    def form(seed):
+        x = np.random.default_rng(seed + 99).normal(size=(800, 8))
+        frame = trial(lambda f: [0.17 * x.sum(axis=1)], 800, seed).join(
+            pd.DataFrame(x, columns=names)
+        )
+        return choice(spec(" + ".join(names), tailoring="sparse"), frame).chosen.form
+
+    assert [form(seed) for seed in range(12)].count("none") <= 1
+
+
 def test_leaves_keep_their_depth_and_their_patients_not_rows():
     frame = trial(lambda f: [4 * f["crp"]], visits=6).assign(crp=lambda f: f["crp"].round(1))
     wanted = {"name": "tree", "depth": 2, "min_per_arm": 25}
