@@ -62,6 +62,8 @@ class Imputed:
     """Each has the same rows in the same order, and gives the same columns of every model."""
     original: Records | None
     """The incomplete data, for the complete-rows estimate. A stacked file may not hold it."""
+    with_gaps: Table
+    """The first data set's table, without what was imputed or is derived from that."""
     columns: tuple[ImputedColumn, ...]
     n_rows: int
     """How many are analysed."""
