@@ -104,7 +104,9 @@ class _Step:
         terms = terms_of(design.plan.formulas["blip"], design.table, order)
         with self.analysis.plan.source.at("learners"):
             own = learner if learner and x.shape[1] else AsWritten()
-            mean, of_outcome = predict_outcome(self.fitter, own, x, terms, sample, raw)
+            is_guessed = of_treatment is None and design.arrays.treatment_model.uses_formula
+            twice = own is learner and is_guessed
+            mean, of_outcome = predict_outcome(self.fitter, own, x, terms, sample, raw, twice)
         data = replace(raw, outcome=raw.outcome - mean).take(sample.used)
 
         blip, tailored = models["blip"], None

@@ -61,9 +61,20 @@ def predict_outcome(
     terms: Terms,
     sample: Sample,
     raw: Residuals,
+    twice: bool,
 ) -> tuple[Floats, Accuracy]:
-    """m(x). `raw` holds the outcome itself, and the exposures that π(x) leaves."""
-    target = partial(_without_effect, x, terms, sample, raw)
+    """m(x). `raw` holds the outcome itself, and the exposures that π(x) leaves.
+
+    A wrong π(x) biases the first guess at the effect, and the learner inherits part of that.
+    Learning `twice`, with the first prediction behind the second guess, leaves a part of that part.
+    """
+    beside = x
+    if twice:
+        quiet = replace(fitter, advance=lambda _: None)
+        first = predict_outcome(quiet, learner, x, terms, sample, raw, twice=False)[0]
+        known = first[sample.used]
+        beside = np.c_[x, (first - known.mean()) / (known.std() or 1)]
+    target = partial(_without_effect, beside, terms, sample, raw)
     return fitter.outcomes(learner, x, raw.outcome, sample, target)
 
 

@@ -80,6 +80,12 @@ def test_one_learner_leaves_the_other_formula(key):
     assert [name for name, found in vars(learnt).items() if found] == [key]
 
 
+def test_the_outcomes_learner_alone_makes_up_for_a_wrong_propensity():
+    frame, keys = curved(), spec("noise", models={"treatment": "1"})
+    assert errors(fit(keys, frame)[0], [-0.3, 1]) > 6
+    assert errors(fit(keys | {"learners": CURVES}, frame)[0], [-0.3, 1]) < 2.5
+
+
 def test_a_patients_other_visits_do_not_predict_them():
     frame = trial(lambda f: [0], 150).assign(y=lambda f: f["y"] - f["crp"])
     learnt = adapted(spec(learners="nearest"), pd.concat([frame] * 3), [Nearest]).decisions[0]
