@@ -16,10 +16,12 @@ from dtrkit.fitting.lag import LagTest, lag_test
 from dtrkit.fitting.rule_making import make_rule, rule_notices
 from dtrkit.fitting.solving import Solution, solve
 from dtrkit.imputation.record import Imputed
+from dtrkit.learning.adapt import untailored
+from dtrkit.learning.record import Learnt
 from dtrkit.plugin.guard import calling
 from dtrkit.rule.saved import SavedRule
 from dtrkit.spec.models import Spec
-from dtrkit.workers import Workers
+from dtrkit.workers import Workers, one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,23 @@ class Fitted:
     def spec(self) -> Spec:
         return self.analysis.plan.spec
 
+    @property
+    def learnt(self) -> tuple[Learnt, ...]:
+        """For each decision."""
+        return self.solution.parts[0].adapted.decisions
+
+    @property
+    def is_chosen(self) -> bool:
+        """Whether the data chose the blip, which then has no intervals and no tests."""
+        return self.solution.parts[0].adapted.withholds_intervals
+
+    @cached_property
+    def shares_chosen(self) -> list[dict[str, float]]:
+        """For each decision, how often each candidate variable is chosen over resamples."""
+        workers = self.solution.parts[0].fit.workers
+        with one_thread():
+            return [e.tailored.shares_chosen(workers) if e.tailored else {} for e in self.learnt]
+
     @cached_property
     def estimate(self) -> Estimate:
         """Every decision's blip coefficients, at the headline preference."""
@@ -63,6 +82,19 @@ class Fitted:
         return tuple(
             dict.fromkeys([*self._imputation_notices(), *self.solution.notices(), *of_rule])
         )
+
+    @cached_property
+    def common_effect(self) -> Estimate | None:
+        """A fit of one effect for all, where the blip's mean will not serve.
+
+        Ratios do not average, and a chosen blip has no intervals. With several decisions it would
+        change the later rules, so there is none.
+        """
+        if len(self.analysis.designs) > 1 or (self.analysis.scale.is_linear and not self.is_chosen):
+            return None
+        analyses = [untailored(part.analysis) for part in self.solution.parts]
+        seed = self.solution.variance.seed
+        return solve(analyses, self.solution.parts[0].fit.workers, seed).estimate()
 
     @cached_property
     def complete_rows(self) -> Estimate | str:
@@ -145,6 +177,8 @@ class Fitted:
     @cached_property
     def nonregularity(self) -> list[float | None]:
         """For each decision, the share of rows whose best arm is not distinct."""
+        if self.is_chosen:
+            return [None] * len(self.estimates)
         sign, level = self.analysis.sign, self.spec.level
         pairs = zip(self.analysis.designs, self.estimates, strict=True)
         return [each.kind.indistinct_share(own, each.matrices, sign, level) for each, own in pairs]

@@ -3,24 +3,25 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from dtrkit.analysis.design import Design
+from dtrkit.answers.averages import Averages
 from dtrkit.answers.coefficients import shown
 from dtrkit.answers.diagnostics import Diagnostics
+from dtrkit.answers.naming import Naming
 from dtrkit.answers.profiles import profile_tables, recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
-from dtrkit.answers.value import Value, policy_values
+from dtrkit.answers.value import Value, usual_value
 from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.scales import Scale
 from dtrkit.errors import DtrkitError
-from dtrkit.fitting.record import Fitted
 from dtrkit.formulas.derived import ancestry
-from dtrkit.labels import as_number
 from dtrkit.report.colours import arm_colours
 from dtrkit.rule.patients import Patients, encode_patients
 from dtrkit.wording import listed
@@ -30,9 +31,7 @@ SMALLEST_GROUP = 5
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    fitted: Fitted
-    design: Design
+class View(Naming):
     patient_rows: bool
 
     # The words are those for arms. `dose.DoseView` has its own, and registers its own figures.
@@ -46,7 +45,10 @@ class View:
 
     @property
     def options(self) -> str:
-        return f"with arms {listed(self.arms, 50)} (reference: {self.arms[0]})"
+        return (
+            f"with arms {listed(map(self.arm, self.arms), 50)} (reference: "
+            f"{self.arm(self.arms[0])})"
+        )
 
     def stratum(self, label: str) -> str:
         return self.named(label)
@@ -66,10 +68,6 @@ class View:
     @property
     def arms(self) -> tuple[str, ...]:
         return self.design.arms
-
-    @property
-    def treatment(self) -> str:
-        return self.design.plan.treatment.column
 
     @property
     def sign(self) -> int:
@@ -102,9 +100,8 @@ class View:
         name = self.sweep.name
         return "η" if name == "eta" else name
 
-    def named(self, arm: str) -> str:
-        """An arm within a sentence, where a bare number would be taken for a count."""
-        return arm if as_number(arm) is None else f"{self.treatment} = {arm}"
+    def term(self, term: str) -> str:
+        return super().term(self.unnamed(term))
 
     def unnamed(self, text: str) -> str:
         """`text` with a number in place of each id that the blip takes as a category."""
@@ -142,7 +139,7 @@ class View:
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         table = self.own(shown(self.fitted))
-        return table.assign(term=table["term"].map(self.unnamed))
+        return table.assign(term=table["term"].map(self.term))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -159,13 +156,28 @@ class View:
     def clear_share(self) -> float:
         return 1 - (self.fitted.nonregularity[self.index] or 0)
 
-    @cached_property
+    @property
     def value(self) -> Value | DtrkitError:
-        """The value, or why there is none."""
-        try:
-            return policy_values(self.fitted, self.index)
-        except DtrkitError as error:
-            return error
+        return usual_value(self.fitted, self.index)
+
+    @cached_property
+    def averages(self) -> Averages:
+        return Averages(self.fitted, self.design)
+
+    @cached_property
+    def subgroups(self) -> pd.DataFrame:
+        """Empty for a dose, a chosen blip, and a blip with no variable."""
+        if self.fitted.is_chosen or self.averages.effects.empty or self.naming_factors:
+            return pd.DataFrame()
+        return self.averages.subgroups(0 if self.patient_rows else SMALLEST_GROUP)
+
+    @property
+    def chance_imbalance(self) -> float:
+        """The largest that randomizing so many patients would give, in 99 trials of 100."""
+        received, patient = self.design.arrays.assignment.treatment, self.design.arrays.clusters
+        sizes = [len(np.unique(patient.patient[received == at])) for at in range(len(self.arms))]
+        spread = np.mean([np.sqrt(1 / a + 1 / b) for a, b in combinations(sizes, 2)])
+        return float(-ndtri(0.005 / len(self.balance)) * spread)
 
     @property
     def values(self) -> pd.DataFrame:
@@ -207,7 +219,8 @@ class View:
 
     @cached_property
     def balance(self) -> pd.DataFrame:
-        return self.diagnostics.balance()
+        table = self.diagnostics.balance()
+        return table.assign(variable=table["variable"].map(self.labels.covariate))
 
     @cached_property
     def rows(self) -> pd.DataFrame:

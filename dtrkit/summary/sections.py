@@ -8,13 +8,16 @@ import pandas as pd
 
 from dtrkit.analysis.design import Design
 from dtrkit.answers.coefficients import shown
+from dtrkit.answers.naming import Naming
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
 from dtrkit.answers.sweep import Sweep
 from dtrkit.errors import FitError
 from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
 from dtrkit.fitting.record import Fitted
+from dtrkit.summary.averages import on_average
 from dtrkit.summary.layout import Block, Facts, Grid, Heading, Summary
+from dtrkit.summary.learning import learning
 from dtrkit.summary.missing import missing_values
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.wording import interval, listed, number, p_value
@@ -32,13 +35,15 @@ def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
     if several:
         blocks.append(Facts(study + variance))
     for design in analysis.designs:
-        own = [*decision_lines(design), ("Correlation", _correlation(fitted, design))]
+        own = [*decision_lines(analysis, design), ("Correlation", _correlation(fitted, design))]
         blocks += (
             [Heading(f"Decision {design.number}"), Facts(own)]
             if several
             else [Facts(study + own + variance)]
         )
         blocks += [
+            *on_average(fitted, design),
+            *learning(fitted, design),
             *_blip(fitted, design),
             *_tests(fitted, design),
             *_recommended(fitted, design),
@@ -54,6 +59,8 @@ def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
 
 def variance_words(fitted: Fitted) -> str:
     plugin, variance = fitted.analysis.plan.toolkit.variance, fitted.solution.variance
+    if fitted.is_chosen:
+        return "none, since the data chose the blip"
     intervals = f"{variance.interval} intervals"
     if variance.df is not None and variance.interval == "normal":
         intervals = f"t intervals on {variance.df:,g} degrees of freedom"
@@ -79,29 +86,37 @@ def _own(table: pd.DataFrame, design: Design) -> list[Any]:
 
 
 def _blip(fitted: Fitted, design: Design) -> Blocks:
-    scale = design.arrays.scale
-    yield Heading(
-        f"Blip: {scale.coefficient}{',' * (',' in scale.coefficient)} {design.kind.against}"
-    )
+    scale, naming = design.arrays.scale, Naming(fitted, design)
+    against = design.kind.against.format(naming.arm(design.arms[0]))
+    yield Heading(f"Blip: {scale.coefficient}{',' * (',' in scale.coefficient)} {against}")
     rows, last, level = [], None, f"{100 * fitted.spec.level:g}% CI"
     for row in _own(shown(fitted), design):
         se, p = row["se"], p_value(row["p_value"], "", row.get("p_is_bound", False))
-        cells = [row["arm"] if row["arm"] != last else "", row["term"], number(row["estimate"], se)]
-        cells += [number(se), interval(row["ci_low"], row["ci_high"], se), p]
+        cells = [naming.arm(row["arm"]) if row["arm"] != last else "", naming.term(row["term"])]
+        cells += [
+            number(row["estimate"], se),
+            number(se),
+            interval(row["ci_low"], row["ci_high"], se),
+            p,
+        ]
         for name in scale.ratios:
             cells += [number(row[name], se), interval(row[f"{name}_low"], row[f"{name}_high"], se)]
         rows.append(cells)
         last = row["arm"]
     ratios = [cell for name in scale.ratios for cell in (scale.effect.lower(), level)]
-    yield Grid(["arm", "term", "estimate", "SE", level, "p", *ratios], rows, 2)
+    header = ["arm", "term", "estimate", *["SE", level, "p", *ratios] * (not fitted.is_chosen)]
+    yield Grid(header, [row[: len(header)] for row in rows], 2)
     yield from (each.message for each in scale.caveats)
 
 
 def _tests(fitted: Fitted, design: Design) -> Blocks:
-    adjusted = fitted.tests.table["p_adjusted"]
+    if fitted.is_chosen:
+        return
+    adjusted, naming = fitted.tests.table["p_adjusted"], Naming(fitted, design)
+    said = {"arm": naming.arm, "variable": naming.labels.name}
     rows = [
-        [question.format(name), str(test), p_value(test.pvalue, ""), p_value(holm, "")]
-        for (at, _, name, question, test), holm in zip(fitted.tests.named, adjusted, strict=True)
+        [question.format(said[of](name)), str(test), p_value(test.pvalue, ""), p_value(holm, "")]
+        for (at, of, name, question, test), holm in zip(fitted.tests.named, adjusted, strict=True)
         if at == design.number
     ]
     width = 4 if adjusted.count() > 1 else 3
@@ -113,9 +128,13 @@ def _tests(fitted: Fitted, design: Design) -> Blocks:
 def _recommended(fitted: Fitted, design: Design) -> Blocks:
     total = len(design.table)
     rows = [
-        [r["arm"], f"{r['n']:,}", f"{r['n'] / total:.1%}"]
+        [Naming(fitted, design).arm(r["arm"]), f"{r['n']:,}", f"{r['n'] / total:.1%}"]
         for r in _own(recommended(fitted), design)
     ]
+    tests = [row for row in _own(fitted.tests.table, design) if row["p_adjusted"] >= 0]
+    is_split = sum(row[1] != "0" for row in rows) > 1
+    if is_split and tests and min(row["p_adjusted"] for row in tests) >= 1 - fitted.spec.level:
+        yield "No variable clearly changes the effect, so who is recommended what may be chance."
     yield Grid(["recommended", "rows", "share"], rows)
     if (
         len(fitted.analysis.designs) > 1
@@ -137,7 +156,8 @@ def _sweep(fitted: Fitted) -> Blocks:
         which = f" at decision {design.number}" if len(fitted.analysis.designs) > 1 else ""
         yield Heading(f"Rows recommended each arm{which}, by {sweep.name}")
         by_arm = table[table["decision"] == design.number].groupby("arm", sort=False)["n"]
-        rows = [[str(arm), *(f"{n:,}" for n in counts)] for arm, counts in by_arm]
+        named = Naming(fitted, design).arm
+        rows = [[named(str(arm)), *(f"{n:,}" for n in counts)] for arm, counts in by_arm]
         yield Grid([sweep.name, *(f"{value:.3g}" for value in values)], rows)
 
 
@@ -154,7 +174,9 @@ def _profiles(fitted: Fitted) -> Blocks:
     for row in records:
         arm, (gain, low, high) = "none", [np.nan] * 3
         if not pd.isna(row["recommended"]):
-            arm, gain, low, high = designs[row["decision"] - 1].kind.headline(row)
+            design = designs[row["decision"] - 1]
+            arm, gain, low, high = design.kind.headline(row)
+            arm = Naming(fitted, design).arm(arm)
         gain, low, high = scale.shown([gain, low, high])
         cells = [row["profile"], *([str(row["decision"])] if len(designs) > 1 else []), arm]
         cells += [number(gain, high - low), interval(low, high, high - low)]
