@@ -35,15 +35,16 @@ def with_id(table: Table, columns: Sequence[str]) -> Table:
     return table.with_columns({name: pd.Categorical.from_codes(codes, texts)}).hide(name)
 
 
-def naming_column(columns: Sequence[str], table: Table) -> str | None:
-    """The id's column that comes nearest to naming a patient: the subject, not the centre."""
-    return max(columns, key=lambda name: table.ids(name).max(), default=None)
-
-
 def history_keys(data: Data, table: Table) -> tuple[str, ...]:
-    """What the rows of one history share. A patient has one in each stacked data set."""
-    stacked = [data.imputation] if data.imputation is not None and data.imputation in table else []
-    return (*stacked, *data.id_columns)
+    """What the rows of one history share. A patient has one in each stacked data set.
+
+    One data set may have some rows numbered 0, as Stata's mlong style stores complete rows once.
+    """
+    if data.imputation is None or data.imputation not in table:
+        return data.id_columns
+    numbers = table.numbers(data.imputation)
+    is_stack = len(np.unique(numbers[numbers > 0])) > 1
+    return (data.imputation, *data.id_columns) if is_stack else data.id_columns
 
 
 def telling_apart(table: Table, keys: Sequence[str], time: str) -> str | None:

@@ -130,7 +130,8 @@ def join(
             raise DataError(next(iter(faults.values())))
         timed, marks = timings(table, data.time, done, where, options, found, rows)
     notices = {name: other.notices(_sources(name, done)) for name in derived}
-    shared = (name for name in other.columns if name in table and name not in named)
+    known = {*named, *(each.value for each in derived.values() if each.op == "column")}
+    shared = (name for name in other.columns if name in table and name not in known)
     notices |= {name: tuple(_shadowed(table, other, name, found)) for name in shared}
     table = table.joined(other, {name: (name, own) for name, own in rows.items()}, done.notices)
     table = table.with_marks({key: found.rows >= 0, **marks})

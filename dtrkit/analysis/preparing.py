@@ -66,6 +66,12 @@ def _stacked(
             f"{column!r} is missing on {table.place(int(lacking.argmax()))}. Give each row the "
             "number of its data set."
         )
+    if np.ptp(sizes := np.bincount(numbers.codes)):
+        raise DataError(
+            f"The data sets have from {sizes.min():,} to {sizes.max():,} rows, and a preparer "
+            "needs each one whole. In Stata, run `mi convert flong`; and let `data.where` use only "
+            "columns that were not imputed."
+        )
     for number in numbers.categories:
         own = table.take(np.asarray(numbers == number))
         try:

@@ -109,7 +109,7 @@ def read_records(spec: Spec, toolkit: Toolkit, data: Any, problems: Problems) ->
     table = records.table
     table = replace(table, options=matched_options(table.options, [*table.columns, *spec.derive]))
     written = list(names_written(spec, toolkit, table.columns))
-    keys = [*history_keys(options, table), records.time]
+    keys = [*options.id_columns, options.imputation, records.time]
     notices = [
         notice
         for joined in records.joins

@@ -133,7 +133,7 @@ LABS = pd.DataFrame(
     [(p, t, day) for p in range(1, 81) for t in ("ALT", "AST") for day in (-7, 0, 30)],
     columns=["patient", "test", "day"],
 ).assign(value=np.random.default_rng(1).normal(size=480), sex=9)
-ONCE = ROWS[ROWS["visit"] == START]
+ONCE = ROWS[ROWS["visit"] == START].assign(a=lambda rows: rows["patient"] % 2)
 
 
 def joined(path, frame=ONCE, data=None, covariate="alt", outcome="y", **table):

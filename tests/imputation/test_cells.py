@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from benchmarks import imputation_trials as trials
-from benchmarks.imputation_trials import MODELS, SPEC, imputed
 
 import dtrkit
+from benchmarks import imputation_trials as trials
+from benchmarks.imputation_trials import MODELS, SPEC, imputed
 from dtrkit.analysis.run import analyse
 
 
@@ -207,7 +207,9 @@ def test_labelled_codes_keep_their_labels_and_codes(tmp_path):
 @pytest.mark.parametrize("term", ["center(x)", "ns(x, df=2)", "poly(x, 2)", "bs(x + z, df=4)"])
 def test_a_coefficient_means_the_same_in_every_data_set(term):
     plan, made = imputed(with_models(blip=term), trial()[1], datasets=8)
-    first, *others = (analyse(plan, each).designs[0].blips for each in (*made.datasets, made.original))
+    first, *others = (
+        analyse(plan, each).designs[0].blips for each in (*made.datasets, made.original)
+    )
     assert all(each == first for each in others)
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from benchmarks import imputation_trials as trials
-from benchmarks.imputation_trials import SPEC, estimate, imputed, pooled
 
 import dtrkit
+from benchmarks import imputation_trials as trials
+from benchmarks.imputation_trials import SPEC, estimate, imputed, pooled
 
 ORIGINAL = trials.plain(np.random.default_rng(1), 120)[1]
 GAPS = ORIGINAL.x.isna()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from benchmarks import imputation_trials as trials
 from benchmarks.imputation_trials import estimate, imputed, pooled
 

@@ -139,9 +139,9 @@ class TextColumn(Column):
         words = self.vocabulary.words.take(positions)
         values = self.vocabulary.reading.values[positions]
         if np.isnan(values).any():
-            texts = words.to_pylist()
-            return _recode(codes, texts, natural_order(texts))
-        order = np.lexsort((pc.rank(words).to_numpy(), values))
+            order = self.vocabulary.natural_places[positions].argsort()
+        else:
+            order = np.lexsort((pc.rank(words).to_numpy(), values))
         return np.append(order.argsort(), -1)[codes]
 
     def cell(self, row: int) -> str:

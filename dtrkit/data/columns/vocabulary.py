@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.columns.dates import ORDERS, Calendar, swapped_dates
 from dtrkit.data.columns.numerals import OTHER_MARK, Numerals, Reading, matches
-from dtrkit.labels import BLANKS, FORMULA_START, as_number, label, tidy
+from dtrkit.labels import BLANKS, FORMULA_START, as_number, label, natural_order, tidy
 from dtrkit.spec.files import FileOptions
 
 MISSING_WORDS = ("NA", "NaN", "nan", ".")
@@ -90,6 +90,13 @@ class Vocabulary:
         absent: Bools = pc.is_in(self.words, codes).to_numpy(zero_copy_only=False)
         numbers = self.dialect.missing_numbers(self.name)
         return absent | np.isin(self.reading.values, numbers) if numbers else absent
+
+    @cached_property
+    def natural_places(self) -> Ints:
+        """Each word's place in natural order."""
+        words = self.words.to_pylist()
+        place = {word: at for at, word in enumerate(natural_order(words))}
+        return np.array([place[word] for word in words], np.intp)
 
     @cached_property
     def numerals(self) -> Numerals:

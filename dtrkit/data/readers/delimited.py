@@ -24,6 +24,7 @@ from dtrkit.data.readers.header import (
     skipped_notice,
     totals_notice,
 )
+from dtrkit.data.readers.regular import regular_columns
 from dtrkit.data.slots import Origin, named_slots
 from dtrkit.data.table import Table
 from dtrkit.encoding import decode, explaining
@@ -60,7 +61,8 @@ def _table(text: str, delimiter: str, options: FileOptions, origin: Origin) -> T
     if _lacks_row_names_heading(header, body, text):
         header = Record(header.line, ["", *header.cells])
         notices.append(_row_names_notice(source))
-    lines, cells = _gather(chain(body, rows), header, body, delimiter, source)
+    found = _if_regular(text, header, body, delimiter) if len(sample) == SAMPLE_ROWS else None
+    lines, cells = found or _gather(chain(body, rows), header, body, delimiter, source)
     last = Record(int(lines[-1]), [column[-1].as_py() for column in cells])
     dialect = Dialect(options, True, delimiter in ", ", origin.guessed_encoding)
     for name, heading, column in zip(column_names(header.cells), header.cells, cells, strict=True):
@@ -104,7 +106,7 @@ def _likely_delimiter(text: str) -> str:
 
 def _rows(text: str, delimiter: str, source: str, start: int) -> Iterator[Row]:
     """The rows from line `start` that are not empty, each with its line number."""
-    lines = chain(islice(io.StringIO(text), min(start - 1, len(text)), None), [_END])
+    lines = chain(islice(_lines(text), min(start - 1, len(text)), None), [_END])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = start
     try:
@@ -128,6 +130,15 @@ def _rows(text: str, delimiter: str, source: str, start: int) -> Iterator[Row]:
             f"Line {line} of {source} has a cell of more than {most:,} characters. Shorten it, or "
             "export the data without its column."
         ) from None
+
+
+def _lines(text: str) -> Iterator[str]:
+    """A piece at a time, as a StringIO takes four bytes a letter and few lines may be wanted."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 2**20) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
@@ -161,6 +172,17 @@ def _row_names_notice(source: str) -> Notice:
         f"Each row of {source} has one more cell than the header, so the first was taken as R's "
         "row name. If it is not, add the missing column name.",
     )
+
+
+def _if_regular(
+    text: str, header: Record, sample: Sequence[Record], delimiter: str
+) -> tuple[Ints, list[pa.Array]] | None:
+    """What `_gather` would give, many times sooner."""
+    if not sample or not header.cells[-1].strip(BLANKS):
+        return None
+    first = sample[0].line
+    columns = regular_columns(text.split("\n", first - 1)[-1], delimiter, len(header.cells))
+    return None if columns is None else (first + np.arange(len(columns[0])), columns)
 
 
 def _gather(
