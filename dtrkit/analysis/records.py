@@ -23,6 +23,7 @@ from dtrkit.data.renaming import matched_options, renamed, sole_match
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, DtrkitError, Notice, SpecError
 from dtrkit.formulas.derived import needed_by
+from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.evaluate import condition as condition
 from dtrkit.formulas.expression import (
     Expression,
@@ -59,6 +60,8 @@ class Records:
     n_unknown: int = 0
     before: "Records | None" = None
     """The records as they were before anything was derived."""
+    encoders: Mapping[int, Mapping[str, Encoder]] = field(default_factory=dict)
+    """By decision and formula, those that several versions of the data share."""
 
     @property
     def underived(self) -> Table:
