@@ -80,7 +80,8 @@ class Problems:
             # A misspelt key is not also a missing one, and a list of bad items is not also short.
             if detail["type"] == "missing" and key in meant:
                 continue
-            if detail["type"] == "too_short" and detail["input"]:
+            inner = (each["loc"][: len(key)] for each in details if len(each["loc"]) > len(key))
+            if detail["type"] == "too_short" and detail["loc"] in inner:
                 continue
             self.add((*under, *key), _describe(detail, model))
 

@@ -76,6 +76,20 @@ def test_histories_and_joins_stay_within_a_data_set(csv):
     pd.testing.assert_frame_equal(second.table.to_frame(), expected.to_frame())
 
 
+def test_a_history_is_whole_where_complete_rows_are_stored_once():
+    rows, gaps = SPLIT.assign(_mi_id=SPLIT.index), SPLIT.index % 4 == 0
+    sets = [rows.assign(m=m, cd4=rows["cd4"] + gaps * m / 10) for m in (1, 2)]
+    original = rows.assign(m=0, cd4=rows["cd4"].mask(gaps))
+    changes = {"derive": {"before": "lag(cd4)"}, "keep": LATER, "blip": "before"}
+    whole, short = (
+        fit(pd.concat([original, *parts]), data=TWO | {"imputation": "m"}, **changes)
+        for parts in (sets, [each[gaps] for each in sets])
+    )
+    assert_same(whole, short)
+    drawn = fit(original, data=TWO | {"missing": {"name": "impute", "datasets": 2}}, **changes)
+    assert drawn.to_dict()["n_rows"] == whole.to_dict()["n_rows"] == len(rows) - 90
+
+
 def test_where_chooses_what_a_function_sees_and_keep_what_is_analysed():
     ordered = ROWS.sort_values("visit")
     before = ordered.assign(before=ordered.groupby("patient")["y"].shift())

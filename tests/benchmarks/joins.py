@@ -31,7 +31,7 @@ def write(folder):
     labs = {
         "id": ids.take(rows // (TESTS * DAYS)),
         "test": pa.array([f"T{number}" for number in range(TESTS)]).take(rows // DAYS % TESTS),
-        "day": 7 * (rows % DAYS - 2),
+        "day": TESTS * (rows % DAYS - 2) - rows // DAYS % TESTS,
         "value": random.normal(40, 10, len(rows)).round(2),
     }
     csv.write_csv(pa.table(labs), folder / "labs.csv")

@@ -91,7 +91,7 @@ def test_parquet_keeps_a_named_range_index(read):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("trial.rds", gzip.compress(b"X\n", mtime=0), "write.csv"),
+        ("trial.rds", gzip.compress(b"X\n\0\0\0\3", mtime=0), "as an R file"),
         ("trial.csv.gz", gzip.compress(b"a,b\n1,2\n", mtime=0), "Unpack"),
         ("trial.xls", b"<html><table>", "web page"),
         ("trial.json", b'[{"a": 1}]', "JSON"),
