@@ -62,6 +62,8 @@ class Imputed:
     """Each has the same rows in the same order, and gives the same columns of every model."""
     original: Records | None
     """The incomplete data, for the complete-rows estimate. A stacked file may not hold it."""
+    with_gaps: Table
+    """The first data set's table, without what was imputed or is derived from that."""
     columns: tuple[ImputedColumn, ...]
     n_rows: int
     """How many are analysed."""
@@ -75,10 +77,6 @@ class Imputed:
     iterations: int | None = None
     seed: int | None = None
     notices: tuple[Notice, ...] = ()
-
-    @property
-    def with_gaps(self) -> Table:
-        return (self.original or self.datasets[0]).table
 
 
 def shown(table: Table, name: str, rows: Ints) -> Values:
