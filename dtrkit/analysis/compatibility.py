@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from dtrkit.analysis.ahead_refusals import look_ahead_refusals
 from dtrkit.analysis.toolkit import Toolkit
 from dtrkit.engine.scales import SCALES
 from dtrkit.engine.treatments import KINDS
@@ -36,6 +37,8 @@ def check_compatibility(spec: Spec, toolkit: Toolkit, refuse: Refuse) -> None:
         )
     if spec.lag_test is not None and (refusal := lag_test_refusal(spec)):
         refuse(("lag_test",), refusal)
+    for message in look_ahead_refusals(spec, toolkit):
+        refuse(("look_ahead",), message)
 
 
 def lag_test_refusal(spec: Spec) -> str | None:

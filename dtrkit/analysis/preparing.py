@@ -6,24 +6,25 @@ import numpy as np
 import pandas as pd
 
 from dtrkit.analysis.identity import id_name
+from dtrkit.analysis.visits import DECIDES
 from dtrkit.data.joining import match
 from dtrkit.data.read import read_table
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError
-from dtrkit.plugin.guard import calling, fault
+from dtrkit.plugin.guard import calling, checked, fault
 from dtrkit.plugin.sources import Prepared, Preparer
 from dtrkit.spec.models import Data
 
 
 def prepare(
-    preparer: Preparer, table: Table, data: Data, time: str | None
+    preparer: Preparer, table: Table, data: Data, time: str | None, whole: bool = False
 ) -> tuple[Table, Prepared]:
-    """The analysis rows, and what the preparer said of them."""
+    """The analysis rows, or the `whole` course; and what the preparer said of them."""
     id = id_name(data.id_columns)
     is_made = id is not None and len(data.id_columns) > 1
     table = table.hide(id, False) if id and is_made else table
     if data.imputation is None:
-        rows, said = _prepared(preparer, table, data, time)
+        rows, said = _prepared(preparer, table, data, time, whole)
     else:
         rows, said = _stacked(preparer, table, data, time, data.imputation)
     return rows.hide(id) if id and is_made else rows, said
@@ -44,15 +45,18 @@ def prepared_rows(preparer: Preparer, prepared: object, table: Table, id: str | 
 
 
 def _prepared(
-    preparer: Preparer, table: Table, data: Data, time: str | None
+    preparer: Preparer, table: Table, data: Data, time: str | None, whole: bool = False
 ) -> tuple[Table, Prepared]:
     id = id_name(data.id_columns)
     with calling(preparer):
-        prepared = preparer.prepare(table, id, time)
+        prepared = (preparer.course if whole else preparer.prepare)(table, id, time)
     rows = prepared_rows(preparer, prepared, table, id)
     if id is not None and (lost := [name for name in data.id_columns if name not in rows]):
         own = match(rows, table, [id]).rows
         rows = rows.with_rows_of(table, {name: (name, own) for name in lost})
+    if prepared.decides is not None:
+        decides = checked(preparer, "`decides`", prepared.decides, (len(rows),)) != 0
+        rows = rows.with_marks({DECIDES: decides}) if whole else rows.take(decides)
     return rows, prepared
 
 

@@ -18,6 +18,7 @@ from dtrkit.analysis.joins import BASELINE, Joined, join, tables_to_join
 from dtrkit.analysis.preparing import prepare
 from dtrkit.analysis.preparing import prepared_rows as prepared_rows
 from dtrkit.analysis.toolkit import Toolkit
+from dtrkit.analysis.visits import discount_of, set_apart
 from dtrkit.data.read import read_table
 from dtrkit.data.renaming import matched_options, renamed, sole_match
 from dtrkit.data.table import Table
@@ -62,6 +63,8 @@ class Records:
     """The records as they were before anything was derived."""
     encoders: Mapping[int, Mapping[str, Encoder]] = field(default_factory=dict)
     """By decision and formula, those that several versions of the data share."""
+    visits: Table | None = None
+    """For a rule that looks ahead: every visit, before `where` and `keep`."""
 
     @property
     def underived(self) -> Table:
@@ -127,6 +130,9 @@ def subset_and_derive(
     records: Records, where: Expression | None, derived: Mapping[str, Expression], source: Source
 ) -> Records:
     """The analysis table."""
+    if discount_of(records.spec):
+        table, visits = set_apart(records.table)
+        records = replace(records, table=table, visits=visits)
     if where is not None and not needed_by(where.columns, derived):
         chosen = _deriving(records, derived, source).choose(where, "data", "where")
         records = replace(_after(records, chosen), where=None)
@@ -292,7 +298,7 @@ def _prepare(records: Records, preparer: Preparer) -> Records:
     table, data = records.table, records.spec.data
     ids = data.id_columns
     consumed = [name for name in (*ids, records.time, *preparer.columns().values()) if name]
-    rows, prepared = prepare(preparer, table, data, records.time)
+    rows, prepared = prepare(preparer, table, data, records.time, discount_of(records.spec) > 0)
     codings = column_codings((name for name in consumed if name not in ids), table)
     notices = (*records.notices, *table.notices(consumed), *codings, *prepared.notices)
     return replace(

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dtrkit.analysis.compatibility import check_compatibility
+from dtrkit.analysis.course import Course, follow_course
 from dtrkit.analysis.design import Design, make_design
 from dtrkit.analysis.expression_cautions import expression_cautions
 from dtrkit.analysis.horizon import before_horizon
@@ -21,6 +22,7 @@ from dtrkit.analysis.records import Records, read_records, subset_and_derive
 from dtrkit.analysis.roles import check_roles
 from dtrkit.analysis.rows import Rows, choose_rows
 from dtrkit.analysis.toolkit import choose_plugins
+from dtrkit.analysis.visits import discount_of
 from dtrkit.arrays import Ints
 from dtrkit.engine.problem import Problem
 from dtrkit.engine.scales import Scale
@@ -29,7 +31,7 @@ from dtrkit.formulas.derived import ancestry
 from dtrkit.plugin.outcome import LinearBlend, Preference
 from dtrkit.plugin.registry import Registry
 from dtrkit.spec.load import SpecLike, draft
-from dtrkit.spec.models import Spec
+from dtrkit.spec.models import LookAhead, Spec
 from dtrkit.spec.problems import Problems
 
 
@@ -41,6 +43,8 @@ class Analysis:
     records: Records
     rows: Rows
     designs: tuple[Design, ...]
+    course: Course | None = None
+    """For a rule that looks ahead. `rows` still has each visit's own outcome."""
 
     @property
     def n_rows(self) -> int:
@@ -83,6 +87,7 @@ class Analysis:
     def is_linear(self) -> bool:
         """Whether θ is linear in a blended outcome, so that one fit serves every preference."""
         plain = len(self.designs) == 1 and not self.plan.toolkit.correlation.is_estimated()
+        plain = plain and self.course is None
         return plain and self.scale.is_linear and self.preference is not None
 
     @property
@@ -106,11 +111,24 @@ class Analysis:
         """The same analysis of a blended outcome at another preference."""
         values = np.array([1 - preference, preference]) @ np.asarray(self.rows.outcomes.ends)
         rows = replace(self.rows, outcomes=replace(self.rows.outcomes, values=values))
-        return replace(self, rows=rows)
+        return replace(self, rows=rows, course=self.course and self.course.at(preference))
+
+    def discounted(self, discount: float) -> "Analysis":
+        """An analysis that looks ahead, at another discount. At 0 it is the myopic one."""
+        assert self.course is not None
+        spec = self.plan.spec.model_copy(update={"look_ahead": LookAhead(discount=discount)})
+        plan = replace(self.plan, spec=spec)
+        if not discount:
+            design = make_design(plan, self.rows, 0, {})
+            return Analysis(plan, self.records, self.rows, (design,))
+        course = replace(self.course, discount=discount)
+        design = course.looking_ahead(self.designs[0])
+        return replace(self, plan=plan, designs=(design,), course=course)
 
     def problem(self, swept: bool = False) -> Problem:
         outcomes, arrays = self.rows.outcomes, tuple(design.arrays for design in self.designs)
         outcome = np.asarray(outcomes.ends) if swept else outcomes.values[None]
+        outcome = outcome if self.course is None else self.course.totals[None]
         return Problem(arrays, outcome, self.n_clusters, self.sign)
 
     @cached_property
@@ -168,4 +186,8 @@ def analyse(plan: Plan, records: Records) -> Analysis:
         raise DataError(
             "The outcome is the same in every row, so no treatment is better. Check it."
         )
-    return Analysis(plan, records, rows, designs)
+    if not discount_of(plan.spec):
+        return Analysis(plan, records, rows, designs)
+    with records.table.explaining():
+        course = follow_course(plan, records, rows)
+    return Analysis(plan, records, rows, (course.looking_ahead(designs[0]),), course)

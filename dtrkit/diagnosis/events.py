@@ -51,7 +51,7 @@ def flat_cells(analysis: Analysis, design: Design) -> list[FlatCell]:
     ends = [
         end for end in (values[seen].min(), values[seen].max()) if (values[seen] == end).sum() > 1
     ]
-    if outcomes.ends is not None or not ends or not np.ptp(values[seen]):
+    if outcomes.ends is not None or analysis.course or not ends or not np.ptp(values[seen]):
         return []
     cell, groupings = _groupings(design)
     present, found = _tally(design, cell, seen), dict[tuple[int, bytes], FlatCell]()

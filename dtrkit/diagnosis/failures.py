@@ -58,6 +58,12 @@ def _explain(design: Design, failure: Failure) -> tuple[tuple[str, ...], str]:
         ), f"No row of arm {arm!r} has an outcome. Leave it out with `data.where`."
     if failure is Failure.SINGULAR_DESIGN:
         return ("models",), _singular(design)
+    if failure is Failure.UNSETTLED_RULE:
+        return ("look_ahead",), (
+            "The rule does not settle: each rule that later visits are taken to follow makes "
+            "another the best, so there is no estimate. Lower the discount, use fewer tailoring "
+            "variables, or merge sparse arms."
+        )
     if failure is Failure.UNSETTLED_CORRELATION:
         return ("correlation",), (
             "The working correlation did not converge. Fix it (`rho`), or use `independence`."

@@ -14,6 +14,7 @@ class Failure(IntEnum):
     SINGULAR_DESIGN = 5
     UNSETTLED_CORRELATION = 6
     NO_EVENTS = 7
+    UNSETTLED_RULE = 8
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")

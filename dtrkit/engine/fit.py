@@ -71,9 +71,9 @@ class Fit:
         return nuisances(self._only)
 
     def nonregularity(self) -> float:
-        return max(
-            (_indistinct(each, self.problem.sign) for each in self.influences[1:]), default=0
-        )
+        # A rule that looks ahead is its own later decision.
+        later = self.influences[self.problem.decisions[0].onward is None :]
+        return max((_indistinct(each, self.problem.sign) for each in later), default=0)
 
     def refit(self, counts: Callable[[int], Floats], replicates: int) -> Refits:
         width = self.problem.outcome.shape[1]

@@ -10,6 +10,7 @@ import numpy as np
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.engine.basis import Basis
 from dtrkit.engine.methods import Method
+from dtrkit.engine.onward import Onward
 from dtrkit.engine.scales import Scale
 from dtrkit.engine.treatments import Treatment
 from dtrkit.engine.unseen import Unseen
@@ -40,6 +41,8 @@ class Decision:
     """The part of a survival time that is spent before the next decision."""
     time_at_risk: Floats | None = None
     """The exposure, for a rate."""
+    onward: Onward | None = None
+    """For a rule that looks ahead, whose outcome is then the discounted sum over the course."""
 
     @property
     def seen(self) -> Bools | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtrkit.arrays import Floats, Ints
-from dtrkit.engine import assignment, equations, nonlinear, weighting
+from dtrkit.engine import assignment, equations, look_ahead, nonlinear, weighting
 from dtrkit.engine.failures import Failure, Unidentified
 from dtrkit.engine.problem import Decision, Problem
 
@@ -24,7 +24,12 @@ class Stage:
 
 
 def fit_decision(
-    decision: Decision, outcome: Floats, counts: Floats, later: Floats | None, full: Stage | None
+    decision: Decision,
+    outcome: Floats,
+    counts: Floats,
+    later: Floats | None,
+    full: Stage | None,
+    sign: int,
 ) -> Stage:
     """The paper's steps 2 to 4; its step 1 made `decision`, and its step 5 is `Treatment.choose`.
 
@@ -50,8 +55,13 @@ def fit_decision(
 
     # The treatment-free and blip coefficients, from the weighted estimating equations.
     outcome, earlier = weighted.complete(outcome), (full.solution, full.system) if full else None
-    solve = equations.solve if decision.scale.is_linear else nonlinear.solve
-    solution, system = solve(decision, weighted.loadings, outcome, counts, earlier)
+    if decision.onward is None:
+        solve = equations.solve if decision.scale.is_linear else nonlinear.solve
+        solution, system = solve(decision, weighted.loadings, outcome, counts, earlier)
+    else:
+        solution, system, outcome = look_ahead.solve(
+            decision, weighted.loadings, outcome, counts, sign
+        )
     failures.add(solution.failures)
     return Stage(decision, outcome, weighted, system, solution, failures.first)
 
@@ -77,7 +87,7 @@ def fit_regime(
             own = counts.take(decision.clusters.patient, axis=1)
         onward = None if later is None else later[:, decision.rows]
         start = full[decision.index] if full else None
-        stages.insert(0, fit_decision(decision, outcome, own, onward, start))
+        stages.insert(0, fit_decision(decision, outcome, own, onward, start, problem.sign))
         if decision.index > 0:
             if (
                 staying := stages[0].weighting.censoring

@@ -63,7 +63,7 @@ def make_rule(
     used += [name for each in plan.decisions if each.eligible for name in each.eligible.columns]
     return SavedRule(
         title=plan.spec.title,
-        outcome=builder.label(),
+        outcome=builder.label() + (analysis.course.words if analysis.course else ""),
         goal=plan.spec.goal,
         level=plan.spec.level,
         effect=plan.spec.effect,
@@ -73,6 +73,7 @@ def make_rule(
         id=plan.id_columns,
         time=analysis.records.time,
         preference=preference,
+        discount=analysis.course.discount if analysis.course else None,
         decisions=decisions,
     )
 
@@ -249,6 +250,7 @@ def _dates_in_knots(analysis: Analysis, design: Design) -> Iterator[Notice]:
 def _bounds(analysis: Analysis, design: Design) -> tuple[float, ...] | None:
     builder, outcomes = analysis.plan.toolkit.outcome, analysis.rows.outcomes
     plain = len(analysis.designs) == 1 and design.arms and analysis.plan.spec.goal == "maximize"
+    plain = plain and analysis.course is None  # later visits can repay any cost
     if not (plain and isinstance(builder, LinearBlend) and outcomes.follow_up is None):
         return None
     with calling(builder):

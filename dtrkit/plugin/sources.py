@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
+from dtrkit.arrays import Bools
 from dtrkit.errors import Notice
 from dtrkit.plugin.base import Plugin
 
@@ -78,6 +79,8 @@ class Prepared:
     """What was left out, and why."""
     known_at: Mapping[str, int] = field(default_factory=dict)
     """The first decision, from 1, at which a column is known. Earlier models may not use it."""
+    decides: Bools | None = None
+    """From `Preparer.course`: which rows are decisions. Left out, all are."""
 
 
 class Preparer(Plugin):
@@ -86,6 +89,14 @@ class Preparer(Plugin):
     @abstractmethod
     def prepare(self, records: Table, id: str | None, time: str | None) -> Prepared:
         """`id` and `time` are the columns that the spec's `data` names."""
+
+    def course(self, records: Table, id: str | None, time: str | None) -> Prepared:
+        """For `look_ahead`: the rows of `prepare`, and among them the visits that it leaves out.
+
+        `decides` tells them apart. Each of the others follows the decision before it, and has
+        that one's time. Override this if `prepare` leaves out visits whose outcomes count.
+        """
+        return self.prepare(records, id, time)
 
     def columns(self) -> Mapping[str, str]:
         """The columns of the records that the options name, by option, to be checked first."""

@@ -194,6 +194,8 @@ class SavedRule(_Part):
     time: str | None = None
     """The columns that said whose row it was, and when."""
     preference: SavedPreference | None = None
+    discount: float | None = Field(default=None, gt=0, le=1)
+    """If the rule looks ahead: its gains are in the outcomes of a course, discounted by this."""
     decisions: tuple[SavedDecision, ...] = Field(min_length=1)
 
     @cached_property

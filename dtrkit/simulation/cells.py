@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from dtrkit.analysis.run import Analysis, analyse, tabulate_draft
 from dtrkit.analysis.toolkit import choose_plugins
+from dtrkit.analysis.visits import discount_of
 from dtrkit.errors import DtrkitError, Notice, SpecError
 from dtrkit.fitting.solving import point_fit
 from dtrkit.plugin.registry import Entry, Registry
@@ -92,6 +93,9 @@ def _make_cell(
     spec: Spec = validated(content, own)
     if spec.data.baseline or spec.data.join or spec.data.path or spec.data.dataset:
         own.add(("data",), "A study's data is its `dataset` alone. Remove any other from here.")
+        own.stop()
+    if discount_of(spec):
+        own.add(("look_ahead",), "A dataset's truth is that of one visit. Remove `look_ahead`.")
         own.stop()
     if dataset is None:
         choose_plugins(spec, registry, own)  # what can still be checked with no data

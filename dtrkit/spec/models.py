@@ -259,6 +259,13 @@ class LagTest(Section):
     """The column with the previous treatment. Left out, the patient's previous row supplies it."""
 
 
+class LookAhead(Section):
+    """One rule for repeated visits that also counts the later visits' outcomes."""
+
+    discount: float = Field(ge=0, le=1)
+    """What the next visit's outcome is worth against this one's. At 0 the rule is myopic."""
+
+
 class Learners(Section):
     """What predicts in place of a formula's own regression. One left out keeps its formula."""
 
@@ -346,6 +353,8 @@ class Spec(Section):
     """One learner for both nuisance models, or one for each. Left out, the formulas as written."""
     tailoring: Annotated[Tailoring, _short_for("name")] | None = None
     """How to choose among the blip's variables. Left out, the blip as written."""
+    look_ahead: LookAhead | None = None
+    """Fit the rule to the discounted outcomes of the whole course. Left out, to each visit's own."""
     correlation: Slot = Choice(name="independence")
     """The working correlation between a patient's rows."""
     variance: Slot | None = None

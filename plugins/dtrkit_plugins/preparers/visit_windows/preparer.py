@@ -68,6 +68,12 @@ class VisitWindows(Preparer):
         return {option: column for option, column in named.items() if column is not None}
 
     def prepare(self, records: Table, id: str | None, time: str | None) -> Prepared:
+        return self._windows(records, id, time, whole=False)
+
+    def course(self, records: Table, id: str | None, time: str | None) -> Prepared:
+        return self._windows(records, id, time, whole=True)
+
+    def _windows(self, records: Table, id: str | None, time: str | None, whole: bool) -> Prepared:
         if id is None or time is None:
             raise SpecError(
                 "visit_windows needs to know whose visit each row is, and when it was. "
@@ -83,9 +89,12 @@ class VisitWindows(Preparer):
         if not kept.any():
             reasons = " ".join(notice.message for notice in notices)
             raise DataError(f"visit_windows kept no window; check its options. {reasons}")
-        made = self._describe(windows, kept, records.is_date(time))
-        rows = _carry(records.take(visits.row[windows.start[kept]]), roles, made)
-        return Prepared(rows, time="window", notices=notices)
+        given = kept | whole
+        made = {
+            k: v[given] for k, v in self._describe(windows, kept, records.is_date(time)).items()
+        }
+        rows = _carry(records.take(visits.row[windows.start[given]]), roles, made)
+        return Prepared(rows, time="window", notices=notices, decides=kept if whole else None)
 
     def example_records(self) -> pd.DataFrame:
         return pd.DataFrame(
@@ -119,7 +128,8 @@ class VisitWindows(Preparer):
 
     def _describe(self, windows: Windows, kept: Bools, dated: bool) -> dict[str, NDArray[Any]]:
         time = _dates(windows.visits.time) if dated else windows.visits.time
-        columns: dict[str, NDArray[Any]] = {
+        return {
+            "window": windows.numbered(kept),
             "start": time[windows.start],
             "end": time[windows.end],
             "marker_start": windows.marker_start,
@@ -131,7 +141,6 @@ class VisitWindows(Preparer):
             "since_dose": windows.since_dose(),
             "previous_doses": windows.previous_doses().round(10),
         }
-        return {"window": windows.numbered(kept)} | {k: v[kept] for k, v in columns.items()}
 
 
 def _dates(days: Floats) -> NDArray[np.datetime64]:

@@ -74,9 +74,9 @@ class Windows:
         return np.where(run_starts(self.patient), 0.0, np.roll(self.doses, 1))
 
     def numbered(self, kept: Bools) -> Ints:
-        """The kept windows' numbers, from 1 for each patient."""
-        patient = self.patient[kept]
-        return np.arange(len(patient)) - latest(run_starts(patient), patient) + 1
+        """How many of the patient's windows have been kept, up to and with each one."""
+        so_far = kept.cumsum()
+        return so_far - (so_far - kept)[latest(run_starts(self.patient), self.patient)]
 
     @cached_property
     def _last_treated(self) -> Ints:
