@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from dtrkit.answers import coefficients
 from dtrkit.answers.diagnostics import Diagnostics
 from dtrkit.answers.document import document
+from dtrkit.answers.look_ahead import Ahead, beside_myopic
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import by_decision, recommendations, recommended
 from dtrkit.answers.sweep import Sweep
@@ -182,6 +183,10 @@ class Result:
     def lag_test(self) -> LagTest:
         """Test whether the previous treatment still matters, which a myopic rule assumes not."""
         return self._fitted.lag_test
+
+    def look_ahead(self) -> Ahead:
+        """A rule that looks ahead beside the myopic one: `disagreements` and `by_discount`."""
+        return beside_myopic(self._fitted)
 
     def diagnostics(self, decision: int | None = None) -> Diagnostics:
         """Balance, weights, residuals and influence."""

@@ -13,7 +13,7 @@ NO_VALUE = (
 
 
 def look_ahead_refusals(spec: Spec, toolkit: Toolkit) -> Iterator[str]:
-    """Each reason with its cure. It needs no data. A discount of 0 is the myopic fit, and has none."""
+    """Each reason with its cure. A discount of 0 is the myopic fit, and has none."""
     if discount_of(spec):
         for reason, cure in (*_of_design(spec), *_of_estimator(spec, toolkit)):
             yield f"{reason} {cure}, or remove `look_ahead`."
@@ -23,7 +23,7 @@ def _of_design(spec: Spec) -> Iterator[tuple[str, str]]:
     decisions = [decision for _, decision in decisions_of(spec)]
     if len(decisions) > 1:
         yield (
-            "This repeats one decision, and backward induction over `decisions` looks ahead already.",
+            "This repeats one decision, and a list of `decisions` looks ahead already.",
             "Give a row a visit, with one `treatment` and `models`",
         )
     elif spec.data.id is None or (spec.data.time is None and spec.prepare is None):

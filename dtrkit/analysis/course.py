@@ -109,7 +109,10 @@ def follow_course(plan: Plan, records: Records, rows: Rows) -> Course:
     so_far = np.cumsum(is_own)
     begun = so_far > np.repeat((so_far - is_own)[everyone.starts], everyone.sizes)
     order, table = order[begun], table.take(row_of[order[begun]])
-    clusters, analysed = Clusters(patient[order], steps[begun] + 1.0), np.flatnonzero(is_own[begun])
+    clusters, analysed = (
+        Clusters(patient[order], steps[begun].astype(np.float64) + 1),
+        np.flatnonzero(is_own[begun]),
+    )
     lacking = _lacking(plan, table)
     if not np.array_equal(order[analysed], own) or lacking[analysed].any():
         raise _refusal(
@@ -181,7 +184,7 @@ def _gaps(unseen: int, dropped: int) -> Iterator[Notice]:
             "later_outcomes_missing",
             f"The outcome is missing at {counted(unseen, 'visit')} in the middle of a course. The "
             "earlier visits' sums go without it, which understates a lasting effect, and is biased "
-            "further if being missing depends on treatment or health. Fill it in where it is known.",
+            "further if being missing depends on treatment or health. Fill in what is known.",
         )
     if dropped:
         yield Notice(

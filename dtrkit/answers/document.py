@@ -15,6 +15,7 @@ from dtrkit import __version__
 from dtrkit.analysis.design import Design
 from dtrkit.answers.coefficients import tidy
 from dtrkit.answers.learning import stored
+from dtrkit.answers.look_ahead import stored_look_ahead
 from dtrkit.answers.missing import beside_complete_rows, missing_table
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
@@ -53,6 +54,7 @@ def document(fitted: Fitted) -> dict[str, Any]:
             "columns": missing_table(imputed),
             "blip": beside_complete_rows(fitted),
         }
+    content |= stored_look_ahead(fitted)
     if spec.profiles:
         content["profiles"] = recommend_profiles(fitted)
     if fitted.analysis.preference is not None:

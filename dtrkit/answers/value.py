@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dtrkit.analysis.ahead_refusals import NO_VALUE
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats, Ints, narrow
@@ -76,6 +77,8 @@ def policy_values(
     seed: int = 0,
 ) -> Value:
     analysis, parts = fitted.analysis, fitted.solution.parts
+    if analysis.course is not None:
+        raise DtrkitError(NO_VALUE)
     design = analysis.designs[index]
     if policies is None:
         policies = {} if index else fitted.spec.policies

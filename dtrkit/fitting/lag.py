@@ -35,6 +35,8 @@ class LagTest:
     """How the previous treatment entered the models."""
     n_rows: int
     level: float
+    looks_ahead: bool = False
+    """Whether the spec's rule does. The test is of each visit's own outcome either way."""
 
     def __str__(self) -> str:
         test = (
@@ -46,10 +48,18 @@ class LagTest:
             return (
                 f"The data is too sparse to test whether the previous treatment matters ({test})."
             )
+        if self.looks_ahead:
+            if self.joint.pvalue < 1 - self.level:
+                return f"The previous treatment still matters ({test}). That is why to look ahead."
+            return (
+                f"There is no evidence that the previous treatment still matters ({test}), given "
+                "the covariates. It may act through them, which looking ahead allows for."
+            )
         if self.joint.pvalue < 1 - self.level:
             return (
                 f"The previous treatment still matters ({test}). A rule that looks one visit ahead "
-                "may not be best in the long run: fit the full regime with `decisions`. A wrong "
+                "may not be best in the long run: add `look_ahead: {discount: 0.9}`, or for a few "
+                "set decisions fit the full regime with `decisions`. A wrong "
                 "treatment-free model can also show as a main effect."
             )
         return (
@@ -75,10 +85,11 @@ def lag_test(solution: Solution) -> LagTest:
     tests = JointTests(lagged, lagged.estimate(to=to_coefficients), to_coefficients)
     joint, alone, tailoring = (tests.test(identity[c]) for c in (lags, lags & main, lags & ~main))
     coding, level = _coded(analysis, previous)[1], analysis.plan.spec.level
-    return LagTest(joint, alone, tailoring, coding, len(design.table), level)
+    return LagTest(joint, alone, tailoring, coding, len(design.table), level, bool(analysis.course))
 
 
 def _with_previous(analysis: Analysis) -> Analysis:
+    analysis = analysis.discounted(0) if analysis.course else analysis
     plan, records, decision = analysis.plan, analysis.records, analysis.plan.decisions[0]
     previous, formulas = _coded(analysis, previous_treatment(analysis))[0], dict(decision.formulas)
     for key in ("treatment", "treatment_free", "blip"):

@@ -8,9 +8,11 @@ from typing import Self
 import numpy as np
 
 from dtrkit.analysis.run import Analysis, analyse
+from dtrkit.arrays import Ints
 from dtrkit.data.table import Table
 from dtrkit.engine.estimate import Estimate
 from dtrkit.errors import DataError, FitError, Notice
+from dtrkit.fitting.discounts import choices_by_discount
 from dtrkit.fitting.joint_tests import JointTests
 from dtrkit.fitting.lag import LagTest, lag_test
 from dtrkit.fitting.rule_making import make_rule, rule_notices
@@ -119,6 +121,10 @@ class Fitted:
     @cached_property
     def lag_test(self) -> LagTest:
         return lag_test(self.solution)
+
+    @cached_property
+    def choices_by_discount(self) -> dict[float, Ints | None]:
+        return choices_by_discount(self.analysis)
 
     @cached_property
     def rule(self) -> SavedRule:

@@ -8,11 +8,13 @@ from typing import Any, Literal
 import numpy as np
 
 from dtrkit.answers.learning import choice
+from dtrkit.answers.look_ahead import beside_myopic
 from dtrkit.errors import DtrkitError
 from dtrkit.fitting.lag import LagTest
 from dtrkit.report.charts.trust import BALANCED
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import View
+from dtrkit.summary.look_ahead import disagreement
 from dtrkit.wording import counted, interval, listed, number, p_value
 
 _OVERRIDING = {
@@ -20,6 +22,7 @@ _OVERRIDING = {
     "censoring_flag_as_event",
     "time_repeated",
     "goal_assumed",
+    "follow_up_follows_treatment",
     "odds_ratio_not_doubly_robust",
 }
 
@@ -105,6 +108,11 @@ def worth(view: View) -> Finding:
 
 def lasting_effects(views: list[View], test: LagTest | DtrkitError | None) -> Finding | None:
     topic, assumed = "Do treatments have lasting effects?", "The rule looks one visit ahead"
+    if (fitted := views[0].fitted).analysis.course is not None:
+        detail = "A myopic rule counts each visit's own outcome, and this one the later ones too."
+        return Finding(
+            "What does looking ahead change?", disagreement(beside_myopic(fitted)), detail
+        )
     if isinstance(test, DtrkitError):
         why = reason(test, views[0].patient_rows).replace("`", "")
         return Finding(topic, "The test could not be run.", f"{why} {assumed}.", "doubt")

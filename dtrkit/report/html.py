@@ -17,6 +17,7 @@ from markupsafe import Markup, escape
 from matplotlib import rc_context, rcParamsDefault
 
 from dtrkit.answers.document import provenance
+from dtrkit.answers.look_ahead import beside_myopic
 from dtrkit.answers.missing import how_imputed, missing_table
 from dtrkit.answers.value import Value
 from dtrkit.errors import DtrkitError, Notice
@@ -29,10 +30,11 @@ from dtrkit.report.calculator import calculator
 from dtrkit.report.charts.canvas import STYLE
 from dtrkit.report.charts.effects import policy_name
 from dtrkit.report.figures import Figures, views_of
+from dtrkit.report.look_ahead import pairs_grid
 from dtrkit.report.methods import methods
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import SMALLEST_GROUP, View
-from dtrkit.summary import learning
+from dtrkit.summary import learning, look_ahead
 from dtrkit.summary.missing import comparison, fmi_note
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.summary.sections import variance_words
@@ -140,10 +142,11 @@ def _templates() -> jinja2.Environment:
         decision_lines,
         policy_name,
     )
-    shown += (how_imputed, missing_table, comparison, fmi_note)
+    shown += (beside_myopic, how_imputed, missing_table, comparison, fmi_note)
     environment.globals |= {"learning": learning, "why_withheld": Tailored.WHY_WITHHELD}
     environment.globals |= {function.__name__: function for function in shown}
     environment.globals |= {"findings_of": findings.findings_of, "worth": findings.worth}
+    environment.globals |= {"ahead_words": look_ahead, "pairs_grid": pairs_grid}
     environment.globals["smallest_group"] = SMALLEST_GROUP
     environment.globals |= {"few_degrees": FEW_DEGREES, "weak_tests": WEAK_TESTS}
     return environment

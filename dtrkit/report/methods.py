@@ -9,6 +9,7 @@ from dtrkit.answers.missing import sentences
 from dtrkit.answers.value import Value
 from dtrkit.fitting.record import Fitted
 from dtrkit.plugin.base import Plugin
+from dtrkit.report import look_ahead
 from dtrkit.report.view import View
 from dtrkit.wording import counted, listed
 
@@ -75,7 +76,9 @@ def _study(fitted: Fitted, view: View) -> Sentences:
     yield f"The outcome, to be {spec.goal}d, was {analysis.plan.toolkit.outcome.label()}{at}."
     if not view.scale.is_linear:
         yield view.scale.method
-    if count == 1 and view.is_repeated:
+    if analysis.course is not None:
+        yield look_ahead.method(analysis.course.discount)
+    elif count == 1 and view.is_repeated:
         yield "The rule is myopic: it optimizes the outcome of each visit, not of later ones."
 
 

@@ -354,7 +354,7 @@ class Spec(Section):
     tailoring: Annotated[Tailoring, _short_for("name")] | None = None
     """How to choose among the blip's variables. Left out, the blip as written."""
     look_ahead: LookAhead | None = None
-    """Fit the rule to the discounted outcomes of the whole course. Left out, to each visit's own."""
+    """Fit the rule to a course's discounted outcomes. Left out, to each visit's own."""
     correlation: Slot = Choice(name="independence")
     """The working correlation between a patient's rows."""
     variance: Slot | None = None

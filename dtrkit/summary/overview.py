@@ -32,6 +32,7 @@ def study_lines(analysis: Analysis, imputed: Imputed | None) -> Lines:
     if analysis.shown_preference is not None:
         name, preference = analysis.shown_preference
         outcome += f", at {name} = {preference.headline:g}"
+    outcome += analysis.course.words if analysis.course else ""
     yield "Outcome", f"{outcome}; {'higher' if spec.goal == 'maximize' else 'lower'} is better"
     several = f", by backward induction over {len(analysis.designs)} decisions"
     yield "Method", toolkit.method.title + (several if len(analysis.designs) > 1 else "")

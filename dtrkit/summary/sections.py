@@ -16,13 +16,13 @@ from dtrkit.fitting.joint_tests import FEW_DEGREES, WEAK_TESTS
 from dtrkit.fitting.record import Fitted
 from dtrkit.summary.layout import Block, Facts, Grid, Heading, Summary
 from dtrkit.summary.learning import learning
+from dtrkit.summary.look_ahead import IRREGULAR, looking_ahead
 from dtrkit.summary.missing import missing_values
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.wording import interval, listed, number, p_value
 
 Blocks = Iterator[Block]
 MOST_PREFERENCES = 11
-IRREGULAR = 0.25
 
 
 def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
@@ -45,6 +45,7 @@ def summarize(fitted: Fitted, *, with_warnings: bool = True) -> Summary:
             *_tests(fitted, design),
             *_recommended(fitted, design),
         ]
+    blocks += looking_ahead(fitted)
     blocks += [*missing_values(fitted), *_sweep(fitted), *_profiles(fitted), *_lag_test(fitted)]
     if fitted.warnings and with_warnings:
         blocks += [Heading("Warnings"), *map(str, fitted.warnings)]

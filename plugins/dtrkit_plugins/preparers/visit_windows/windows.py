@@ -75,8 +75,9 @@ class Windows:
 
     def numbered(self, kept: Bools) -> Ints:
         """How many of the patient's windows have been kept, up to and with each one."""
-        so_far = kept.cumsum()
-        return so_far - (so_far - kept)[latest(run_starts(self.patient), self.patient)]
+        so_far: Ints = kept.cumsum()
+        before: Ints = (so_far - kept)[latest(run_starts(self.patient), self.patient)]
+        return so_far - before
 
     @cached_property
     def _last_treated(self) -> Ints:
