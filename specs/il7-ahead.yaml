@@ -35,6 +35,7 @@ look_ahead: {discount: 0.9}
 models:
   treatment: sex + age10 + bmi10 + origin + marker_start
   treatment_free: sex + age10 + bmi10 + origin + history + log_response + marker_start
-  blip: sex + age10 + bmi10 + origin + history + log_response
+  # Each later visit is credited with its best-looking arm, so sparse arms need a small blip.
+  blip: history + marker_start
 
 weights: ipt

@@ -9,7 +9,7 @@ from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats
 from dtrkit.diagnosis.events import event_cautions
-from dtrkit.diagnosis.follow_up import follow_up_cautions
+from dtrkit.diagnosis.look_ahead import look_ahead_cautions
 from dtrkit.diagnosis.support import arms_never_given
 from dtrkit.diagnosis.times import time_cautions
 from dtrkit.engine.regime import Stage
@@ -28,7 +28,7 @@ HEAVY_WEIGHT = 20  # times the mean of its arm
 def cautions(analysis: Analysis, stages: list[Stage]) -> Iterator[Notice]:
     """What the data, the designs and their fits give cause for."""
     yield from analysis.notices
-    yield from follow_up_cautions(analysis)
+    yield from look_ahead_cautions(analysis, stages[0])
     for design, stage in zip(analysis.designs, stages, strict=True):
         found = [*time_cautions(analysis, design), *event_cautions(analysis, design, stage)]
         found += [*_of_design(analysis.plan, design), *_of_fit(design, stage)]

@@ -138,13 +138,17 @@ class Fitted:
             return {0.0: self.estimate}
         if analysis.is_linear:
             return {end: self.solution.estimate(end) for end in (0.0, 1.0)}
-        preference = analysis.preference[1]
+        name, preference = analysis.preference
         return {
-            point: self.estimate
-            if point == preference.headline
-            else self.solution.again(lambda each: each.at(point)).estimate()  # noqa: B023
+            point: self.estimate if point == preference.headline else self._refitted(name, point)
             for point in preference.points()
         }
+
+    def _refitted(self, name: str, point: float) -> Estimate:
+        try:
+            return self.solution.again(lambda each: each.at(point)).estimate()
+        except FitError as error:
+            raise FitError(f"{error} That is at {name} = {point:g}, which can be left out.") from None
 
     def estimate_at(self, preference: float) -> Estimate:
         if self.analysis.is_linear:

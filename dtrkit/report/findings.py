@@ -23,6 +23,7 @@ _OVERRIDING = {
     "time_repeated",
     "goal_assumed",
     "follow_up_follows_treatment",
+    "rule_barely_settles",
     "odds_ratio_not_doubly_robust",
 }
 

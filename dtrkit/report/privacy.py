@@ -65,6 +65,7 @@ _KNOWN: dict[str, tuple[str, str | None]] = {
     "row_names": ("The first column was taken for row names", WHOLE),
     "rows_dropped": ("Rows with missing values were left out", WHOLE),
     "rows_not_eligible": ("Some rows faced no decision", WHOLE),
+    "rule_barely_settles": ("The rule is unstable", WHOLE),
     "rule_holds_dates": ("The rule holds some patients' dates", WHOLE),
     "similar_labels": ("A category may be spelt in two ways", ": "),
     "simulated_data": ("The data is simulated", WHOLE),
