@@ -12,6 +12,7 @@ from dtrkit.analysis.identity import telling_apart
 from dtrkit.analysis.outcomes import Outcomes, build_outcomes
 from dtrkit.analysis.plan import DecisionPlan, Plan
 from dtrkit.analysis.records import Records
+from dtrkit.analysis.visits import discount_of
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, Notice
@@ -62,7 +63,8 @@ def choose_rows(plan: Plan, records: Records) -> Rows:
     n_dropped, kept = int(incomplete.rows.sum()) + records.n_unknown, wanted & ~incomplete.rows
     notices += _dropped(plan, table, n_dropped, missing, incomplete.rows, kept)
     if idle := int((~wanted).sum()):
-        message = f"{counted(idle, 'row')} are eligible for no decision, and take no part."
+        part = "count only as later outcomes" if discount_of(plan.spec) else "take no part"
+        message = f"{counted(idle, 'row')} are eligible for no decision, and {part}."
         notices.append(Notice("rows_not_eligible", message))
 
     places, clusters, repeated = _order(table, kept, id, records.time, timed is not None)
@@ -132,6 +134,8 @@ def _dropped(
         cure = f"set `data.missing: impute`, or {cure}"
     if missing.keys() & {*plan.outcome_columns, *(each.text for each in plan.outcome.values())}:
         cure = "`models.censoring` weights for missing outcomes"
+    if discount_of(plan.spec):  # which takes neither imputation nor a censoring model
+        cure = "use columns that are more complete"
     notices = [Notice("rows_dropped", f"{message}; {cure}.")]
     for labels in map(table.labels, plan.arm_columns):
         if lost := sorted(set(labels[dropped].dropna()) - set(labels[kept].dropna().unique())):

@@ -46,7 +46,7 @@ def _follow_up(course: Course, design: Design) -> Iterator[Notice]:
     for column in columns:
         column -= np.bincount(step, column)[step] / sizes
     to_come, columns = columns[0], columns[1:]
-    if np.abs(to_come).max() < 1e-9 * course.to_come.max():
+    if np.abs(to_come).max() <= 1e-9 * course.to_come.max():
         return
     bread = np.linalg.pinv(columns @ columns.T, 1e-10, hermitian=True)
     slopes, arms = bread @ (columns @ to_come), len(arrays.exposures)

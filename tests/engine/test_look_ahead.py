@@ -193,7 +193,7 @@ def test_what_is_saved_says_that_it_looks_ahead_and_gives_no_value(tmp_path):
     assert advice.filter(like="modelled").empty
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "Where the two rules differ" in page
-    assert not any(words in page for words in ("one visit ahead", "is myopic", "percentage point"))
+    assert not any(words in page for words in ("one visit ahead", "is myopic", "in percentage"))
     with pytest.raises(dtrkit.DtrkitError, match="whole course"):
         result.value()
 
