@@ -24,7 +24,7 @@ from dtrkit.errors import DataError, Notice
 from dtrkit.formulas.derived import ancestry, needed_by
 from dtrkit.formulas.gaps import gaps
 from dtrkit.plugin.clusters import Clusters
-from dtrkit.wording import counted
+from dtrkit.wording import counted, listed
 
 
 @dataclass(frozen=True)
@@ -127,9 +127,12 @@ def follow_course(plan: Plan, records: Records, rows: Rows) -> Course:
             "Rates over different exposures, or times that are censored, cannot be added up over "
             "visits. Give each visit's outcome as a plain amount, or remove `look_ahead`.",
         )
+    _check_changes(plan, rows)
     cut = int(((row_of < 0) & (rank > first[patient])).sum())
     unseen = int((~outcomes.seen[:-1] & clusters.follows).sum())
-    notices = (*_cut(plan, time, cut), *_gaps(unseen, rows.n_dropped))
+    of_outcome = {*plan.outcome_columns, *(each.text for each in plan.outcome.values())}
+    incomplete = [name for name, count in rows.missing.items() if count and name not in of_outcome]
+    notices = (*_cut(plan, time, cut), *_gaps(unseen, incomplete))
     return Course(discount_of(plan.spec), clusters, analysed, outcomes, notices)
 
 
@@ -156,6 +159,17 @@ def _check_order(plan: Plan, table: Table, time: str, patient: Ints, rank: Ints)
         )
 
 
+def _check_changes(plan: Plan, rows: Rows) -> None:
+    follows = rows.clusters.follows
+    if follows.any() and not np.diff(rows.table.ids(plan.arm_columns[0]))[follows].any():
+        raise _refusal(
+            plan,
+            "No patient ever changes arm, so the data cannot tell one visit's treatment from the "
+            "others'. Remove `look_ahead`; to choose an arm for the whole course, give each "
+            "patient one row and a total outcome, with `patient_sum` and `keep`.",
+        )
+
+
 def _lacking(plan: Plan, table: Table) -> Bools:
     lacking = np.zeros(len(table), bool)
     with plan.source.at("outcome"):
@@ -178,7 +192,7 @@ def _cut(plan: Plan, time: str, count: int) -> Iterator[Notice]:
         )
 
 
-def _gaps(unseen: int, dropped: int) -> Iterator[Notice]:
+def _gaps(unseen: int, incomplete: list[str]) -> Iterator[Notice]:
     if unseen:
         yield Notice(
             "later_outcomes_missing",
@@ -186,10 +200,10 @@ def _gaps(unseen: int, dropped: int) -> Iterator[Notice]:
             "earlier visits' sums go without it, which understates a lasting effect, and is biased "
             "further if being missing depends on treatment or health. Fill in what is known.",
         )
-    if dropped:
+    if incomplete:
         yield Notice(
             "later_choices_as_observed",
-            f"At the {counted(dropped, 'row')} dropped for missing values, the treatment is taken "
-            "as it was given, and not as the rule would choose. Their outcomes count where they "
-            "are known. Use columns that are more complete.",
+            f"At the visits dropped for lacking {listed(incomplete, last='or')}, the treatment is "
+            "taken as it was given, and not as the rule would choose. Their outcomes count "
+            "where they are known. Use columns that are more complete.",
         )

@@ -148,7 +148,9 @@ class Fitted:
         try:
             return self.solution.again(lambda each: each.at(point)).estimate()
         except FitError as error:
-            raise FitError(f"{error} That is at {name} = {point:g}, which can be left out.") from None
+            raise FitError(
+                f"{error} That is at {name} = {point:g}, which can be left out."
+            ) from None
 
     def estimate_at(self, preference: float) -> Estimate:
         if self.analysis.is_linear:

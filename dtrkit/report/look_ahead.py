@@ -22,7 +22,7 @@ def pairs_grid(view: View, ahead: Ahead) -> Grid:
         means = [number(row["means"][t], spreads[t]) if is_shown else "-" for t in terms]
         chosen = "the same" if row["myopic"] == row["look_ahead"] else view.named(row["look_ahead"])
         rows.append([view.named(row["myopic"]), chosen, f"{row['n']:,}", *means])
-    return Grid(["Myopic rule", "This rule", "Visits", *map(view.unnamed, terms)], rows, 2)
+    return Grid(["Myopic rule", "This rule", "Visits", *map(view.term, terms)], rows, 2)
 
 
 def method(discount: float) -> str:

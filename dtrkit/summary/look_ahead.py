@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from dtrkit.answers.look_ahead import ASSUMPTION, Ahead, beside_myopic
+from dtrkit.answers.naming import Naming
 from dtrkit.fitting.record import Fitted
 from dtrkit.summary.layout import Block, Grid, Heading
 from dtrkit.wording import counted
@@ -17,7 +18,7 @@ def looking_ahead(fitted: Fitted) -> Iterator[Block]:
     if fitted.analysis.course is None:
         return
     ahead = beside_myopic(fitted)
-    yield from (Heading("Looking ahead: rows recommended each arm"), discounts_grid(ahead))
+    yield from (Heading("Looking ahead: rows recommended each arm"), discounts_grid(fitted, ahead))
     yield from (disagreement(ahead), *remarks(fitted, ahead))
 
 
@@ -43,11 +44,14 @@ def remarks(fitted: Fitted, ahead: Ahead) -> Iterator[str]:
     yield from (words, ASSUMPTION)
 
 
-def discounts_grid(ahead: Ahead) -> Grid:
+def discounts_grid(fitted: Fitted, ahead: Ahead) -> Grid:
     rows, marks = [], {0: " (myopic)", ahead.discount: " (this rule)"}
     groups: Any = ahead.by_discount.groupby("discount")
     for discount, own in groups:
         counts = [*own["n"], own["n_changed"].sum(skipna=False)]
         name = f"{discount:g}{marks.get(discount, '')}" + " (does not settle)" * pd.isna(counts[0])
         rows.append([name, *("-" if pd.isna(n) else f"{n:,}" for n in counts)])
-    return Grid(["discount", *ahead.by_discount["arm"].unique(), "unlike the myopic"], rows)
+    design = fitted.analysis.designs[0]
+    return Grid(
+        ["discount", *map(Naming(fitted, design).arm, design.arms), "unlike the myopic"], rows
+    )

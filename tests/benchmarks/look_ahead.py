@@ -58,7 +58,10 @@ def il7():
         rules |= {f"always {k}": lambda rows, k=k: np.full(len(rows), k) for k in (3, 1)}
         for name, discount in product(("il7", "il7-ahead"), (0, 0.9)):
             spec = yaml.safe_load((SPECS / f"{name}.yaml").read_text("utf-8"))
-            spec |= {"look_ahead": {"discount": discount}, "outcome": spec["outcome"] | {"eta": eta}}
+            spec |= {
+                "look_ahead": {"discount": discount},
+                "outcome": spec["outcome"] | {"eta": eta},
+            }
             rules[f"{name}.yaml, discount {discount}"] = courses.following(dtrkit.fit(spec))
         for name, rule in rules.items():
             print(f"eta {eta}, {name}: {courses.il7_utility(rule, eta, 10_000):.3f}")

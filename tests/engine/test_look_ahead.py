@@ -219,6 +219,7 @@ DECISION = {"treatment": "a", "models": MODELS}
         ({"treatment": None, "models": None, "decisions": [DECISION] * 2}, "looks ahead already"),
         ({"outcome": {"name": "survival", "time": "exp(y)", "event": "y > 0"}}, "time to an event"),
         ({"outcome": {"name": "count", "column": "y > 0", "exposure": "visit"}}, "exposures"),
+        ({"derive": {"b": "patient > 70"}, "treatment": "b"}, "ever changes arm"),
         ({"look_ahead": {"discount": 1.1}}, "discount"),
     ],
 )
