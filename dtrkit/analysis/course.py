@@ -9,20 +9,20 @@ import numpy as np
 
 from dtrkit.analysis.deriving import Deriving
 from dtrkit.analysis.design import Design
+from dtrkit.analysis.eligibility import lacking_outcome
 from dtrkit.analysis.identity import history_keys
 from dtrkit.analysis.outcomes import Outcomes, build_outcomes
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.records import Records
 from dtrkit.analysis.rows import Rows, time_ranks
 from dtrkit.analysis.visits import DECIDES, VISIT, discount_of
-from dtrkit.arrays import Bools, Floats, Ints
+from dtrkit.arrays import Floats, Ints
 from dtrkit.data.table import Table
 from dtrkit.engine.basis import Aliased, orthogonalize
 from dtrkit.engine.onward import Onward
 from dtrkit.engine.scales import Scale
 from dtrkit.errors import DataError, Notice
 from dtrkit.formulas.derived import ancestry, needed_by
-from dtrkit.formulas.gaps import gaps
 from dtrkit.plugin.clusters import Clusters
 from dtrkit.wording import counted, listed
 
@@ -113,7 +113,7 @@ def follow_course(plan: Plan, records: Records, rows: Rows) -> Course:
         Clusters(patient[order], steps[begun].astype(np.float64) + 1),
         np.flatnonzero(is_own[begun]),
     )
-    lacking = _lacking(plan, table)
+    lacking = lacking_outcome(plan, table)
     if not np.array_equal(order[analysed], own) or lacking[analysed].any():
         raise _refusal(
             plan,
@@ -168,15 +168,6 @@ def _check_changes(plan: Plan, rows: Rows) -> None:
             "others'. Remove `look_ahead`; to choose an arm for the whole course, give each "
             "patient one row and a total outcome, with `patient_sum` and `keep`.",
         )
-
-
-def _lacking(plan: Plan, table: Table) -> Bools:
-    lacking = np.zeros(len(table), bool)
-    with plan.source.at("outcome"):
-        for expression in plan.outcome.values():
-            for rows in gaps(expression, table, np.ones(len(table), bool)).values():
-                lacking |= rows
-    return lacking
 
 
 def _cut(plan: Plan, time: str, count: int) -> Iterator[Notice]:

@@ -28,12 +28,17 @@ class Eligibility:
     notices: list[Notice]
 
 
-def eligibility(plan: Plan, table: Table) -> Eligibility:
+def lacking_outcome(plan: Plan, table: Table) -> Bools:
     lacking = np.zeros(len(table), bool)
     with plan.source.at("outcome"):
         for expression in plan.outcome.values():
             for rows in gaps(expression, table, np.ones(len(table), bool)).values():
                 lacking |= rows
+    return lacking
+
+
+def eligibility(plan: Plan, table: Table) -> Eligibility:
+    lacking = lacking_outcome(plan, table)
     # For a time to an event, `models.censoring` is about its censoring, and not its being missing.
     is_time = plan.toolkit.outcome.is_survival_time or plan.toolkit.outcome.is_time_to_event
     weighted = not is_time and any("censoring" in each.formulas for each in plan.decisions)
