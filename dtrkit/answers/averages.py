@@ -18,6 +18,7 @@ from dtrkit.errors import DataError
 from dtrkit.fitting.record import Fitted
 from dtrkit.fitting.solving import Solved
 from dtrkit.labels import label
+from dtrkit.spec.models import discount_of
 from dtrkit.wording import counted
 
 MOST_GROUPS = 6
@@ -60,7 +61,7 @@ class Averages:
         who += " who reached this decision" if self.design.number > 1 else " analysed"
         if np.ptp(tilt := _tilt(self._stage)) > 1e-6 * tilt.max():
             who += ", with less weight on those whose treatment was more predictable"
-        if self.design.number < len(analysis.designs):
+        if self.design.number < len(analysis.designs) or discount_of(self.fitted.spec):
             who += ", if the rule is followed afterwards"
         return who
 
@@ -77,10 +78,9 @@ class Averages:
         means = received @ (weights * np.where(weights > 0, outcome, 0)) / (received @ weights)
         is_log = decision.scale.is_linear and decision.scale.ratios
         is_plain = not (is_log or any(each.decision.unseen.count() for each in later[1:]))
+        means = means if is_plain and not discount_of(self.fitted.spec) else np.nan
         counts = received.sum(axis=1).astype(int)
-        return pd.DataFrame({"arm": self.design.arms, "n": counts, "mean": means}).assign(
-            mean=means if is_plain else np.nan
-        )
+        return pd.DataFrame({"arm": self.design.arms, "n": counts, "mean": means})
 
     def subgroups(self, least: int) -> pd.DataFrame:
         """The blip's mean in groups of `least` patients or more, by each tailoring variable."""

@@ -16,6 +16,7 @@ from dtrkit.analysis.design import Design
 from dtrkit.answers.averages import average_effects
 from dtrkit.answers.coefficients import tidy
 from dtrkit.answers.learning import stored
+from dtrkit.answers.look_ahead import stored_look_ahead
 from dtrkit.answers.missing import beside_complete_rows, missing_table
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
@@ -57,6 +58,7 @@ def document(fitted: Fitted) -> dict[str, Any]:
             "columns": missing_table(imputed),
             "blip": beside_complete_rows(fitted),
         }
+    content |= stored_look_ahead(fitted)
     if spec.profiles:
         content["profiles"] = recommend_profiles(fitted)
     if fitted.analysis.preference is not None:

@@ -8,9 +8,11 @@ from typing import Self
 import numpy as np
 
 from dtrkit.analysis.run import Analysis, analyse
+from dtrkit.arrays import Ints
 from dtrkit.data.table import Table
 from dtrkit.engine.estimate import Estimate
 from dtrkit.errors import DataError, FitError, Notice
+from dtrkit.fitting.discounts import choices_by_discount
 from dtrkit.fitting.joint_tests import JointTests
 from dtrkit.fitting.lag import LagTest, lag_test
 from dtrkit.fitting.rule_making import make_rule, rule_notices
@@ -135,6 +137,10 @@ class Fitted:
         return lag_test(self.solution)
 
     @cached_property
+    def choices_by_discount(self) -> dict[float, Ints | None]:
+        return choices_by_discount(self.analysis)
+
+    @cached_property
     def rule(self) -> SavedRule:
         return make_rule(self.analysis, self.knots, self.solution)
 
@@ -146,13 +152,19 @@ class Fitted:
             return {0.0: self.estimate}
         if analysis.is_linear:
             return {end: self.solution.estimate(end) for end in (0.0, 1.0)}
-        preference = analysis.preference[1]
+        name, preference = analysis.preference
         return {
-            point: self.estimate
-            if point == preference.headline
-            else self.solution.again(lambda each: each.at(point)).estimate()  # noqa: B023
+            point: self.estimate if point == preference.headline else self._refitted(name, point)
             for point in preference.points()
         }
+
+    def _refitted(self, name: str, point: float) -> Estimate:
+        try:
+            return self.solution.again(lambda each: each.at(point)).estimate()
+        except FitError as error:
+            raise FitError(
+                f"{error} That is at {name} = {point:g}, which can be left out."
+            ) from None
 
     def estimate_at(self, preference: float) -> Estimate:
         if self.analysis.is_linear:
