@@ -10,6 +10,7 @@ import pandas as pd
 
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
+from dtrkit.analysis.visits import discount_of
 from dtrkit.answers.coefficients import numbers, tidy
 from dtrkit.arrays import Bools, Floats
 from dtrkit.engine.policies import observed_outcomes
@@ -18,7 +19,6 @@ from dtrkit.errors import DataError
 from dtrkit.fitting.record import Fitted
 from dtrkit.fitting.solving import Solved
 from dtrkit.labels import label
-from dtrkit.spec.models import discount_of
 from dtrkit.wording import counted
 
 MOST_GROUPS = 6
@@ -78,7 +78,8 @@ class Averages:
         means = received @ (weights * np.where(weights > 0, outcome, 0)) / (received @ weights)
         is_log = decision.scale.is_linear and decision.scale.ratios
         is_plain = not (is_log or any(each.decision.unseen.count() for each in later[1:]))
-        means = means if is_plain and not discount_of(self.fitted.spec) else np.nan
+        if not is_plain or discount_of(self.fitted.spec):
+            means[:] = np.nan
         counts = received.sum(axis=1).astype(int)
         return pd.DataFrame({"arm": self.design.arms, "n": counts, "mean": means})
 
