@@ -134,6 +134,8 @@ def _dropped(
         cure = f"set `data.missing: impute`, or {cure}"
     if missing.keys() & {*plan.outcome_columns, *(each.text for each in plan.outcome.values())}:
         cure = "`models.censoring` weights for missing outcomes"
+        if "time" in plan.outcome:  # there it weights for censoring alone
+            cure = "give those patients their last contact, as censored"
     if discount_of(plan.spec):  # which takes neither imputation nor a censoring model
         cure = "use columns that are more complete"
     notices = [Notice("rows_dropped", f"{message}; {cure}.")]

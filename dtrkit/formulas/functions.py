@@ -91,7 +91,7 @@ SYNONYMS = {
 
 # What to do in place of functions that R's users reach for.
 ADVICE = {
-    "Surv": "Write `outcome: {name: survival, time: ..., event: ...}`.",
+    "Surv": "Write `outcome: {name: restricted_mean, time: ..., event: ..., horizon: ...}`.",
     "rcs": "For a restricted cubic spline, use ns(x, df=2).",
     "c": "To test for several values, write x %in% c(1, 2).",
     "cut": "Make the groups with ifelse() in `derive`.",

@@ -94,9 +94,16 @@ def _make_cell(
     if spec.data.baseline or spec.data.join or spec.data.path or spec.data.dataset:
         own.add(("data",), "A study's data is its `dataset` alone. Remove any other from here.")
         own.stop()
-    if discount_of(spec):
-        own.add(("look_ahead",), "A dataset's truth is that of one visit. Remove `look_ahead`.")
-        own.stop()
+    unsuited = {
+        ("look_ahead",): discount_of(spec) and "A dataset's truth is that of one visit.",
+        ("tailoring",): spec.tailoring and "Each run would choose other coefficients.",
+        ("data", "missing"): spec.data.impute and "A study does not impute.",
+        ("data", "imputation"): spec.data.imputation and "A study does not pool imputations.",
+    }
+    for key, reason in unsuited.items():
+        if reason:
+            own.add(key, f"{reason} Remove `{'.'.join(key)}`.")
+            own.stop()
     if dataset is None:
         choose_plugins(spec, registry, own)  # what can still be checked with no data
         own.stop()

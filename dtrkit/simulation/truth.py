@@ -18,7 +18,8 @@ Coefficient = tuple[int, str, str]
 
 def true_values(dataset: Simulator, analysis: Analysis) -> tuple[list[float], list[Notice]]:
     """A value for each of `analysis.labels`, NaN where there is none, and why not."""
-    known, values, notices = _true_blip(dataset), [], list(_outcome_notices(analysis))
+    is_declared = _check_scale(dataset, analysis)
+    known, values, notices = _true_blip(dataset), [], [*_outcome_notices(analysis, is_declared)]
     for design in analysis.designs:
         own = {key[1:]: value for key, value in known.items() if key[0] == design.number}
         with analysis.plan.source.at(*design.plan.key, "treatment"):
@@ -62,20 +63,30 @@ def _check_arms(dataset: Simulator, design: Design, true_arms: set[str]) -> None
         )
 
 
-def _outcome_notices(analysis: Analysis) -> Iterator[Notice]:
-    """A dataset does not say which outcome its truth is about, and a changed one is suspect."""
+def _check_scale(dataset: Simulator, analysis: Analysis) -> bool:
+    """Whether the dataset says which outcome its truth is about. Any other is refused."""
+    with calling(dataset):
+        declared = dict(dataset.true_for())
+    plan, effect = analysis.plan, declared.pop("effect", "difference")
+    if plan.spec.effect != effect:
+        with plan.source.at("effect"):
+            raise SpecError(f"{dataset.name} gives the truth for `effect: {effect}`. Use that.")
+    if any(getattr(plan.toolkit.outcome, key, None) != own for key, own in declared.items()):
+        wanted = ", ".join(f"{key}: {own}" for key, own in declared.items())
+        with plan.source.at("outcome"):
+            raise SpecError(
+                f"{dataset.name} gives the truth for an outcome with {{{wanted}}}. Use that, or "
+                "change the dataset's options."
+            )
+    return bool(declared)
+
+
+def _outcome_notices(analysis: Analysis, is_declared: bool) -> Iterator[Notice]:
+    """Where a dataset does not say which outcome its truth is about, a changed one is suspect."""
     plan, raw = analysis.plan, analysis.records.raw
     builder = plan.toolkit.outcome
     as_given = all(each.op == "column" and each.value in raw for each in plan.outcome.values())
-    if not (
-        as_given
-        and (
-            builder.name == "column"
-            or builder.is_survival_time
-            or builder.gain()
-            or builder.measure != "mean"
-        )
-    ):
+    if not (as_given and (builder.name == "column" or builder.is_survival_time or is_declared)):
         yield Notice(
             "outcome_not_a_column",
             f"The outcome is {builder.label()}, which is not a column of the dataset. The results "

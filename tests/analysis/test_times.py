@@ -37,13 +37,17 @@ def test_a_horizon_past_follow_up_is_refused_with_one_that_is_not():
     assert supported > 1500 and not fit(outcome=NEW | {"horizon": supported}).warnings
 
 
+def test_a_bare_code_is_no_event():
+    assert "such as `status == 1`" in refusal(outcome=NEW | {"event": 1})
+
+
 def test_few_left_at_risk():
     longest = ROWS.groupby("arm")["days"].max().min()
     assert "few_at_risk" in codes(fit(outcome=NEW | {"horizon": longest - 1}))
 
 
 def test_where_all_have_the_event_any_horizon_will_do():
-    result = fit(outcome=NEW | {"time": "lifetime", "event": "1", "horizon": 10**6})
+    result = fit(outcome=NEW | {"time": "lifetime", "event": "lifetime >= 0", "horizon": 10**6})
     np.testing.assert_allclose(result.params, fit(outcome="lifetime").params)
 
 

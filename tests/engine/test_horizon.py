@@ -92,7 +92,9 @@ def test_it_is_the_uncensored_fit_and_the_truth(name, censoring):
         LINEAR | {"censoring": "marker" if censoring == "marker" else None},
     )
     result = fit(frame, models, outcome=outcome(name))
-    assert gaps(result, fit(frame, outcome=outcome(name, time="lifetime", event="1"))) < 3
+    assert (
+        gaps(result, fit(frame, outcome=outcome(name, time="lifetime", event="lifetime >= 0"))) < 3
+    )
     assert np.abs(errors(result, source.true_blip())).max() < 3.5
     values, means = result.value(splits=1).table, source.expected_outcomes(frame)
     truth = [means.max(axis=1).mean(), *means.mean()]
@@ -107,7 +109,7 @@ def test_censoring_that_follows_a_strong_covariate_needs_the_cox_model():
     columns = {"x": x, "arm": arm, "lifetime": lifetime, "died": lifetime < followed}
     frame = pd.DataFrame(columns | {"days": np.minimum(lifetime, followed)})
     models = NONE | {"treatment_free": "x", "blip": "x"}
-    whole = fit(frame, models, outcome=outcome(time="lifetime", event="1"))
+    whole = fit(frame, models, outcome=outcome(time="lifetime", event="lifetime >= 0"))
     assert (
         gaps(fit(frame, models | {"censoring": "x"}), whole) < 3 < gaps(fit(frame, models), whole)
     )
@@ -124,7 +126,7 @@ def test_censoring_that_follows_a_strong_covariate_needs_the_cox_model():
 )
 def test_each_method_and_scale(keys):
     frame = simulator("event_times", patients=10_000).load()
-    whole = fit(frame, outcome=outcome(time="lifetime", event="1"), **keys)
+    whole = fit(frame, outcome=outcome(time="lifetime", event="lifetime >= 0"), **keys)
     assert gaps(fit(frame, **keys), whole) < 3
 
 
@@ -136,7 +138,7 @@ def test_a_dose_whose_censoring_follows_it():
     frame = pd.DataFrame({"dose": dose, "lifetime": lifetime, "died": lifetime < followed})
     frame["days"] = np.minimum(lifetime, followed)
     keys = {"treatment": {"column": "dose", "type": "dose"}, "models": NONE | {"blip_quadratic": 1}}
-    whole = fit(frame, **keys, outcome=outcome(time="lifetime", event="1"))
+    whole = fit(frame, **keys, outcome=outcome(time="lifetime", event="lifetime >= 0"))
     assert gaps(fit(frame, **keys | {"models": keys["models"] | {"censoring": "dose"}}), whole) < 3
 
 

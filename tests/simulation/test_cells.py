@@ -100,6 +100,8 @@ def test_a_setting_reaches_inside_a_short_form_and_a_list():
         ({"grid": {"level": [0.9], "x": {"y": {"level": 0.8}}}}, "would undo grid.level"),
         ({"grid": {k: list(range(40)) for k in "ab"}}, "1,600 cells"),
         ({"grid": {"treatment.reference": [0, 1]}}, "against '1'"),
+        ({"grid": {"tailoring": ["sparse"]}}, "Remove `tailoring`"),
+        ({"grid": {"data.missing": ["impute"]}}, "does not impute"),
         ({"grid": {"data.where": ["a > 0"]}}, "against '1'"),
         ({"grid": {"models.blip": ["sex + I(2 * sex)"]}}, "grid.models.blip[1]: The column"),
         ({"grid": {"v": {"big": {"variance": {"name": "bootstrap", "m": 90}}}}}, "only 80"),
@@ -111,3 +113,15 @@ def test_refusals(study, changes, message):
 
 def test_a_spec_is_not_a_study():
     assert "This is a spec" in refusal(SPECS / "three-arm.yaml")
+
+
+@pytest.mark.parametrize(
+    ("spec", "dataset", "grid", "message"),
+    [
+        ("binary", "relapses", {"effect": ["difference"]}, "truth for `effect: ratio`"),
+        ("survival", "event_times", {"outcome.horizon": [365]}, "horizon: 1826"),
+    ],
+)
+def test_a_truth_on_another_scale_is_refused(spec, dataset, grid, message):
+    study = {"spec": str(SPECS / f"{spec}.yaml"), "dataset": dataset, "new_patients": 1000}
+    assert message in refusal(study | {"grid": grid})

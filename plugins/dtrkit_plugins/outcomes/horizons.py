@@ -36,6 +36,12 @@ class _AtHorizon(OutcomeBuilder):
             raise ValueError(
                 "Give `event` (1 for the event) or `censored` (0 for it), but not both."
             )
+        for key in ("event", "censored", "competing"):
+            if re.fullmatch(r"\s*\d+\s*", code := getattr(self, key) or ""):
+                raise ValueError(
+                    f"`{key}` takes a column or a condition, such as `status == {code}`, and not a "
+                    f"bare code. If nobody was censored, write `event: {self.time} >= 0`."
+                )
         return self
 
     @abstractmethod
