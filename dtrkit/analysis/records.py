@@ -76,10 +76,6 @@ class Records:
         return next((each.table for each in self.joins if each.key == BASELINE), None)
 
     @property
-    def baseline_columns(self) -> tuple[str, ...]:
-        return tuple(name for each in self.joins if each.key == BASELINE for name in each.columns)
-
-    @property
     def barred(self) -> dict[str, str]:
         """Why each of some joined tables' columns could not be added."""
         return {name: why for each in self.joins for name, why in each.barred.items()}

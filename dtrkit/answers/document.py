@@ -80,6 +80,11 @@ def provenance(fitted: Fitted) -> dict[str, Any]:
         "data_source": records.raw.source,
         "data_sha256": records.raw.sha256(),
         **({"baseline_sha256": records.baseline.sha256()} if records.baseline else {}),
+        "joined": [
+            {"source": each.table.source, "sha256": each.table.sha256(), "n_rows": len(each.table)}
+            | {"n_used": each.n_used, "n_patients": each.n_patients, "n_matched": each.n_matched}
+            for each in records.joins
+        ],
         "versions": {"dtrkit": __version__, "python": platform.python_version()}
         | {name: version(name) for name in libraries},
         "plugins": [

@@ -61,6 +61,10 @@ def make_rule(
         )
     used = [name for each in decisions for encoder in each.encoders for name in encoder.inputs]
     used += [name for each in plan.decisions if each.eligible for name in each.eligible.columns]
+    has_history = any(plan.derived[name].calls for name in needed_by(used, plan.derived))
+    where = plan.where if has_history else None
+    used += where.columns if where else ()
+    read = ancestry(used, plan.derived)
     return SavedRule(
         title=plan.spec.title,
         outcome=builder.label() + (analysis.course.words if analysis.course else ""),
@@ -68,14 +72,25 @@ def make_rule(
         level=plan.spec.level,
         effect=plan.spec.effect,
         measure=analysis.scale.measure,
-        reading=_reading(analysis, ancestry(used, plan.derived)),
+        reading=_reading(analysis, read),
         derive=tuple((name, plan.derived[name].text) for name in needed_by(used, plan.derived)),
         id=plan.id_columns,
         time=analysis.records.time,
+        where=None if where is None else where.text,
+        blanks=tuple(n for n in sorted(read) if _had_blanks(analysis, n, where)),
         preference=preference,
         discount=analysis.course.discount if analysis.course else None,
         decisions=decisions,
     )
+
+
+def _had_blanks(analysis: Analysis, name: str, where: Expression | None) -> bool:
+    """In the rows analysed, or in those that a patient's history took in or left out."""
+    records = analysis.records
+    tables = [analysis.rows.table]
+    tables += [records.underived] * any(each.calls for each in analysis.plan.derived.values())
+    tables += [records.raw] * (where is not None and name in where.columns)
+    return any(name in table and table.blank(name).any() for table in tables)
 
 
 def rule_notices(
@@ -176,8 +191,8 @@ def _reading(analysis: Analysis, columns: set[str]) -> Reading:
         # A column of one decision, such as x_2, has the codes of the column x that it came from.
         source = name.rpartition("_")[0] if name in records.known_at else name
         codes[name] = by_column.get(source, ())
-        if data.baseline and source in records.baseline_columns and source not in records.raw:
-            codes[name] += data.baseline.missing_values or ()
+        for joined in records.joins:
+            codes[name] += (joined.options.missing_values or ()) if source in joined.columns else ()
     return Reading(
         missing_values=data.missing_values,
         missing_by_column={name: each for name, each in codes.items() if each},

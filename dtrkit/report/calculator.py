@@ -9,10 +9,10 @@ from scipy import special
 from dtrkit.data.table import Table
 from dtrkit.engine.treatments.dose import POINTS, least_df
 from dtrkit.errors import DataError
-from dtrkit.formulas.derived import ancestry, needed_by
+from dtrkit.formulas.derived import ancestry, in_own_row, needed_by
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.evaluate import Evaluator
-from dtrkit.formulas.expression import parse_expression
+from dtrkit.formulas.expression import Expression, parse_expression
 from dtrkit.labels import find_label
 from dtrkit.report.trees import NotReproducible, Translator
 from dtrkit.report.view import View
@@ -89,17 +89,18 @@ def _estimate(saved: SavedEstimate, level: float) -> dict[str, Any]:
 
 
 def _encoding(view: View, rule: SavedRule, decision: SavedDecision) -> dict[str, Any]:
-    table = view.design.table
     """The fields to fill in, and the way from them to the blips' design rows."""
-    translator = Translator(Evaluator(table))
+    table = view.design.table
+    # A column from the patient's other rows is a field of its own.
+    translator, known = Translator(Evaluator(table)), in_own_row(rule.derived)
     needed = [name for blip in decision.blips for name in blip.inputs]
-    names = list(dict.fromkeys(source for name in needed for source in _sources(name, rule)))
+    names = list(dict.fromkeys(source for name in needed for source in _sources(name, known)))
     eligible: dict[str, Any] | None = None
     if decision.eligible is not None:
         # As `recommend` does, test the condition if the fields settle it, and else assume it.
         condition = parse_expression(decision.eligible)
         eligible = {"text": condition.text, "tree": None}
-        if ancestry(condition.columns, rule.derived) - rule.derived.keys() <= set(names):
+        if ancestry(condition.columns, known) - known.keys() <= set(names):
             eligible["tree"] = translator.number(condition, {})
             needed += condition.columns
     blips = [_columns(translator, blip) for blip in decision.blips]
@@ -107,22 +108,20 @@ def _encoding(view: View, rule: SavedRule, decision: SavedDecision) -> dict[str,
     if decision.baseline is not None:
         with suppress(NotReproducible):
             inputs = decision.baseline.encoder.inputs
-            for name in needed_by(inputs, rule.derived):
-                translator.derived(name, rule.derived[name])
+            for name in needed_by(inputs, known):
+                translator.derived(name, known[name])
             _columns(translator, decision.baseline.encoder)
             names = list(
-                dict.fromkeys([*names, *(s for name in inputs for s in _sources(name, rule))])
+                dict.fromkeys([*names, *(s for name in inputs for s in _sources(name, known))])
             )
     for key, side in decision.sides.items():
-        if ancestry(inputs := side.encoder.inputs, rule.derived) - rule.derived.keys() <= set(
-            names
-        ):
+        if ancestry(inputs := side.encoder.inputs, known) - known.keys() <= set(names):
             with suppress(NotReproducible):
                 sides[key] = _columns(translator, side.encoder) | {
                     "coefficients": side.coefficients
                 }
                 needed += inputs
-    derived = [translator.derived(n, rule.derived[n]) for n in needed_by(needed, rule.derived)]
+    derived = [translator.derived(n, known[n]) for n in needed_by(needed, known)]
     labelled = {*translator.labelled, *view.labels.values}
     fields = [
         _field(table, name, decision.inputs.get(name, Input()), name in labelled)
@@ -143,10 +142,10 @@ def _columns(translator: Translator, encoder: Encoder) -> dict[str, Any]:
     return {"factors": factors, "columns": [column.parts for column in encoder.columns]}
 
 
-def _sources(name: str, rule: SavedRule) -> list[str]:
+def _sources(name: str, known: dict[str, Expression]) -> list[str]:
     """The data's own columns behind a column, in the order that its expression names them."""
-    reached = [name, *(c for n in needed_by([name], rule.derived) for c in rule.derived[n].columns)]
-    return [each for each in reached if each not in rule.derived]
+    reached = [name, *(c for n in needed_by([name], known) for c in known[n].columns)]
+    return [each for each in reached if each not in known]
 
 
 def _field(table: Table, name: str, seen: Input, is_labelled: bool) -> dict[str, Any]:

@@ -57,6 +57,15 @@ def _study(fitted: Fitted, view: View) -> Sentences:
     what = f"a treatment regime over {count} decisions" if count > 1 else "a treatment rule"
     backward = ", with backward induction" if count > 1 else ""
     yield f"We estimated {what} by {analysis.plan.toolkit.method.citation}{backward}, from {data}."
+    for joined in analysis.records.joins:
+        own = joined.options
+        rows = f"the rows of {joined.table.source} with {own.where}" if own.where else None
+        made = listed((f"{name} as {text}" for name, text in own.derive.items()), len(own.derive))
+        yield (
+            f"We joined {rows or joined.table.source} by {listed(['patient', *own.by])}, matching "
+            f"{joined.n_matched:,} of {counted(joined.n_patients, 'patient')}"
+            f"{f', and from that table defined {made}' if made else ''}."
+        )
     if (preparer := analysis.plan.toolkit.preparer) is not None:
         yield f"Records were made into observations by {_phrase(analysis, preparer)}."
     if spec.derive:
@@ -64,6 +73,8 @@ def _study(fitted: Fitted, view: View) -> Sentences:
         yield f"We defined {listed(derived, len(spec.derive))}."
     if spec.data.where:
         yield f"The analysis was restricted by the condition {spec.data.where}."
+    if spec.keep:
+        yield f"Once the columns were derived, we kept the rows with {spec.keep}."
     if analysis.rows.n_dropped:
         yield f"We excluded {counted(analysis.rows.n_dropped, 'observation')} with missing values."
     if fitted.imputed is not None:

@@ -1,13 +1,16 @@
 """New patients' headers and value labels, spelt as they were at fitting."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from dtrkit.data.read import read_table
 from dtrkit.data.renaming import matched_options, renamed, sole_match
 from dtrkit.data.table import Table
+from dtrkit.errors import DataError
 from dtrkit.formulas.codes import value_labels
 from dtrkit.labels import label
+from dtrkit.rule.history import history_columns
 from dtrkit.rule.saved import Input, SavedRule
 from dtrkit.spec.files import FileOptions
 
@@ -27,12 +30,24 @@ def with_fitted_names(rule: SavedRule, table: Table) -> Table:
 
 def _new_names(rule: SavedRule, table: Table) -> dict[str, str]:
     """A header must match one name of the rule alone: `age` may be derived from `AGE`."""
-    headers = {name: sole_match(name, table.columns) for name in rule.columns if name not in table}
+    known = rule.columns | history_columns(rule)
+    headers = {name: sole_match(name, table.columns) for name in known if name not in table}
     return {
         header: name
         for name, header in headers.items()
-        if header is not None and sole_match(header, rule.columns) == name
+        if header is not None and sole_match(header, known) == name
     }
+
+
+def with_fitted_blanks(rule: SavedRule, table: Table) -> Table:
+    """A blank is text where it was at fitting, and missing elsewhere, in a file of any format."""
+    for name in rule.columns | history_columns(rule):
+        if name in table and name in rule.blanks:
+            table = table.with_blanks(name, table.missing(name))
+        elif name in table:
+            with suppress(DataError):  # a fault in a column that may not be needed
+                table = table.with_blanks(name, None) if table.blank(name).any() else table
+    return table
 
 
 def with_fitted_labels(fitted: Mapping[str, Input], table: Table) -> Table:

@@ -11,11 +11,12 @@ from dtrkit.arrays import Bools, Floats
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError
 from dtrkit.formulas.codes import value_labels
-from dtrkit.formulas.derived import needed_by
+from dtrkit.formulas.derived import in_own_row, needed_by
 from dtrkit.formulas.encoder import level_numbers
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import parse_expression
-from dtrkit.rule.matching import with_fitted_labels, with_fitted_names
+from dtrkit.rule.history import other_way, with_history
+from dtrkit.rule.matching import with_fitted_blanks, with_fitted_labels, with_fitted_names
 from dtrkit.rule.saved import Input, SavedDecision, SavedRule, SideModel
 from dtrkit.wording import did_you_mean, quoted
 
@@ -52,9 +53,14 @@ class Patients:
 def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> Patients:
     table = with_fitted_names(rule, table)
     table = with_fitted_labels(decision.inputs | decision.eligible_inputs, table)
+    table = with_fitted_blanks(rule, table)
     notes, eligible = Notes(len(table)), np.ones(len(table), bool)
-    if decision.eligible is not None:
-        condition = parse_expression(decision.eligible)
+    condition = None if decision.eligible is None else parse_expression(decision.eligible)
+    needed = [name for blip in decision.blips for name in blip.inputs]
+    table, remarks = with_history(rule, [*needed, *(condition.columns if condition else ())], table)
+    for rows, remark in remarks:
+        notes.add(rows, remark)
+    if condition is not None:
         if can_supply(rule, condition.columns, table):
             given = _given_inputs(rule, list(condition.columns), table)
             _check_inputs(decision.eligible_inputs, given, table)
@@ -67,7 +73,6 @@ def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> P
         else:
             notes.add(eligible, f"assumes that {condition.text}")
     own = table if eligible.all() else table.take(eligible)
-    needed = [name for blip in decision.blips for name in blip.inputs]
     inputs = _given_inputs(rule, needed, own)
     _check_inputs(decision.inputs, inputs, own)
     derived = _derive(rule, needed, own)
@@ -101,6 +106,7 @@ def encode_patients(rule: SavedRule, decision: SavedDecision, table: Table) -> P
 def _side_answers(rule: SavedRule, model: SideModel, table: Table) -> Floats:
     """What a side model cannot use is no reason to refuse a patient."""
     with suppress(DataError):
+        table = with_history(rule, model.encoder.inputs, table)[0]
         if can_supply(rule, model.encoder.inputs, table):
             derived = _derive(rule, model.encoder.inputs, table)
             return np.asarray(model.coefficients @ model.encoder.matrix(derived, lenient=True))
@@ -116,7 +122,7 @@ def _comparable(table: Table, name: str, seen: Input) -> Floats:
 
 def can_supply(rule: SavedRule, names: Iterable[str], table: Table) -> bool:
     available = {name for name in rule.columns if name in table}
-    for name, expression in rule.derived.items():
+    for name, expression in in_own_row(rule.derived).items():
         available |= {name} if available.issuperset(expression.columns) else set()
     return available.issuperset(names)
 
@@ -127,7 +133,7 @@ def _given_inputs(rule: SavedRule, needed: list[str], table: Table) -> list[str]
     A derived column is computed afresh where its inputs are given, and taken as given otherwise.
     """
     wanted = dict.fromkeys(needed)
-    for name, expression in reversed(rule.derived.items()):
+    for name, expression in reversed(in_own_row(rule.derived).items()):
         if name in wanted and (name not in table or can_supply(rule, expression.columns, table)):
             del wanted[name]
             wanted |= dict.fromkeys(expression.columns)
@@ -135,7 +141,7 @@ def _given_inputs(rule: SavedRule, needed: list[str], table: Table) -> list[str]
         raise DataError(
             f"The rule needs {quoted(absent)}, which {table.source} lacks."
             f"{did_you_mean(absent[0], set(table.columns) - wanted.keys())} Give each patient "
-            f"{quoted(wanted, 30)}."
+            f"{quoted(wanted, 30)}.{other_way(rule, absent)}"
         )
     return list(wanted)
 
@@ -156,11 +162,9 @@ def _check_inputs(fitted: Mapping[str, Input], names: list[str], table: Table) -
 
 
 def _derive(rule: SavedRule, needed: Iterable[str], table: Table) -> Table:
-    for name in needed_by(needed, rule.derived):
-        expression = rule.derived[name]
+    derived = in_own_row(rule.derived)
+    for name in needed_by(needed, derived):
+        expression = derived[name]
         if all(column in table for column in expression.columns):
-            value = Evaluator(table).value(expression)
-            if isinstance(value, np.ndarray):
-                value = np.where(np.isfinite(value), value, np.nan)
-            table = table.with_columns({name: value})
+            table = table.with_columns({name: Evaluator(table).defined(expression)})
     return table

@@ -193,6 +193,10 @@ class SavedRule(_Part):
     id: tuple[str, ...] = ()
     time: str | None = None
     """The columns that said whose row it was, and when."""
+    where: str | None = None
+    """Which of a patient's rows the per-patient functions saw, if the rule has any."""
+    blanks: tuple[str, ...] = ()
+    """The columns whose blanks were compared as empty text, as in SAS."""
     preference: SavedPreference | None = None
     discount: float | None = Field(default=None, gt=0, le=1)
     """If the rule looks ahead: its gains are in the outcomes of a course, discounted by this."""
@@ -200,7 +204,7 @@ class SavedRule(_Part):
 
     @cached_property
     def derived(self) -> dict[str, Expression]:
-        return {name: parse_expression(text) for name, text in self.derive}
+        return {name: parse_expression(text, per_patient=True) for name, text in self.derive}
 
     @cached_property
     def columns(self) -> set[str]:

@@ -21,8 +21,11 @@ def study_lines(analysis: Analysis, imputed: Imputed | None) -> Lines:
     )
     data += f" from {analysis.records.raw.source}"
     data += f", where {spec.data.where}" if spec.data.where else ""
+    data += f", keeping {spec.keep}" if spec.keep else ""
     data += f"; {rows.n_dropped:,} dropped for missing values" if rows.n_dropped else ""
     yield "Data", data
+    if joins := analysis.records.joins:
+        yield "Joined", "; ".join(each.account() for each in joins)
     if imputed is not None:
         yield (
             "Imputed",

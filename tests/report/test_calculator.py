@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import dtrkit
-from dtrkit.formulas.functions import BASES, CATEGORIES, FUNCTIONS, SCALINGS
+from dtrkit.formulas.functions import BASES, CATEGORIES, FUNCTIONS, PER_PATIENT, SCALINGS
 from dtrkit.report.trees import OPERATIONS
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
@@ -201,7 +201,7 @@ def test_every_operation(fit, trial, open_report, blip):
 
 def test_a_new_function_is_either_computed_or_known_not_to_be():
     special = {"days", "is_missing"} | SCALINGS | CATEGORIES | BASES
-    assert FUNCTIONS.keys() - special <= OPERATIONS
+    assert FUNCTIONS.keys() - special - PER_PATIENT.keys() <= OPERATIONS
 
 
 @pytest.mark.parametrize("is_dose", [False, True])
