@@ -2,7 +2,8 @@
 
 from dtrkit.output.files import write_files
 from dtrkit.output.ownership import RULE, Outputs, named, opening, page_of_ours
-from dtrkit.output.text import csv_text, printable
+from dtrkit.output.tables import csv_text
+from dtrkit.output.text import printable
 
 __all__ = [
     "RULE",
