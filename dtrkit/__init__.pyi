@@ -1,5 +1,6 @@
 from .answers.document import load_results as load_results
 from .api import check as check
+from .api import evaluate as evaluate
 from .api import fit as fit
 from .api import prepare as prepare
 from .arrays import Bools as Bools
@@ -13,6 +14,7 @@ from .errors import FitError as FitError
 from .errors import Notice as Notice
 from .errors import PluginError as PluginError
 from .errors import SpecError as SpecError
+from .evaluation_result import Evaluation as Evaluation
 from .plugin.base import Plugin as Plugin
 from .plugin.clusters import Clusters as Clusters
 from .plugin.correlation import Correlation as Correlation

@@ -3,14 +3,18 @@
 import warnings
 from collections.abc import Iterable
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from dtrkit.analysis.run import Analysis, analyse, tabulate
+from dtrkit.answers.benefit import BUDGET, check_budget
 from dtrkit.answers.previews import check_extras
 from dtrkit.diagnosis.cautions import cautions
-from dtrkit.errors import DtrkitWarning, Notice
+from dtrkit.errors import DtrkitError, DtrkitWarning, Notice
+from dtrkit.evaluation.record import evaluate_rule
+from dtrkit.evaluation_result import Evaluation
 from dtrkit.fitting.record import Fitted
 from dtrkit.fitting.solving import point_fit
 from dtrkit.imputation.record import Imputed
@@ -18,6 +22,8 @@ from dtrkit.imputation.run import complete
 from dtrkit.learning.adapt import adapt
 from dtrkit.plugin.registry import Registry, default_registry
 from dtrkit.result import Result
+from dtrkit.rule.rule import Rule, load_rule
+from dtrkit.rule.saved import SavedRule
 from dtrkit.spec.load import SpecLike
 from dtrkit.summary.layout import Facts, Summary
 from dtrkit.summary.overview import decision_lines, study_lines
@@ -64,6 +70,30 @@ def check(spec: SpecLike, data: Any = None, *, plugins: Plugins = ()) -> Summary
     facts = [Facts([*study_lines(analysis, imputed), *shared])]
     facts += [Facts(list(decision_lines(analysis, design))) for design in analysis.designs]
     return Summary.of([*facts, "The spec suits its data."])
+
+
+def evaluate(
+    rule: Rule | str | PathLike[str],
+    spec: SpecLike,
+    data: Any = None,
+    *,
+    budget: float = BUDGET,
+    plugins: Plugins = (),
+) -> Evaluation:
+    """Score a rule, or the `rule.json` at a path, on data that did not make it.
+
+    The spec gives that data's treatment, outcome and models, and `data` is as for `fit`. `budget`
+    is the share of patients that can be treated.
+    """
+    check_budget(budget)
+    if not isinstance(rule, Rule | str | PathLike):
+        raise DtrkitError("Give a Rule, such as `result.rule`, or the path of a rule.json.")
+    rule, files = (rule, []) if isinstance(rule, Rule) else (load_rule(rule), [Path(rule)])
+    saved = SavedRule.model_validate_json(rule.to_json())
+    with one_thread():
+        evaluated = evaluate_rule(saved, *_analyse(spec, data, plugins, Workers()), budget)
+    _warn(evaluated.warnings)
+    return Evaluation(evaluated, rule, files)
 
 
 def prepare(

@@ -33,7 +33,9 @@ def new_names(
 
 def names_written(spec: Spec, toolkit: Toolkit, columns: Collection[str]) -> Iterator[str]:
     """The columns that the spec's treatments, formulas and expressions name, as they are spelt."""
-    texts = [spec.data.where, spec.keep, *spec.derive.values(), *spec.policies.values()]
+    texts = [spec.data.where, spec.keep, *spec.derive.values()]
+    for policy in spec.policies.values():
+        texts += [policy] if isinstance(policy, str) else policy
     texts += toolkit.outcome.inputs().values() if toolkit.outcome else ()
     texts += [
         text for model in toolkit.treatment_models if model for text in model.inputs().values()

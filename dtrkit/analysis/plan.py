@@ -70,7 +70,7 @@ class Plan:
     derived: Mapping[str, Expression]
     outcome: Mapping[str, Expression]
     decisions: tuple[DecisionPlan, ...]
-    policies: Mapping[str, Expression]
+    policies: tuple[Expression, ...]
     keep: Expression | None
     labels: Labels
 
@@ -78,7 +78,7 @@ class Plan:
         """All that are worked out on the analysis rows, and whether each must give numbers."""
         labelled = self.toolkit.outcome.categories()
         yield from ((each, name not in labelled) for name, each in self.outcome.items())
-        yield from ((each, False) for each in self.policies.values())
+        yield from ((each, False) for each in self.policies)
         for decision in self.decisions:
             yield from ((each, True) for _, each in decision.amounts)
             yield from ((each, True) for each in filter(None, [decision.eligible]))
@@ -130,7 +130,7 @@ def make_plan(spec: Spec, toolkit: Toolkit, records: Records | None, problems: P
         derived=derived,
         keep=keep,
         labels=read_labels(spec, names, files),
-        policies=names.expressions(spec.policies, "policies"),
+        policies=_policies(spec, names),
         outcome=names.expressions(outcome, "outcome"),
         decisions=tuple(
             _decision(key, decision, model.inputs() if model else {}, names)
@@ -154,6 +154,15 @@ def order_arms(labels: Iterable[str], treatment: Treatment) -> tuple[str, ...]:
             f"{quoted(arms)}."
         )
     return (reference, *(arm for arm in arms if arm != reference))
+
+
+def _policies(spec: Spec, names: Names) -> tuple[Expression, ...]:
+    return tuple(
+        expression
+        for name, policy in spec.policies.items()
+        for text in ([policy] if isinstance(policy, str) else policy)
+        for expression in names.expressions({name: text}, "policies").values()
+    )
 
 
 def _refuse_histories(expressions: Mapping[Key, Expression | None], names: Names) -> None:

@@ -62,6 +62,10 @@ def document(fitted: Fitted) -> dict[str, Any]:
     if spec.lag_test is not None:
         content["lag_test"] = _lag_test(fitted)
     content |= {"warnings": fitted.warnings, "provenance": provenance(fitted)}
+    return jsonable(content)
+
+
+def jsonable(content: dict[str, Any]) -> dict[str, Any]:
     plain: dict[str, Any] = _strict(to_jsonable_python(content, fallback=_plain))
     return plain
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dtrkit.analysis.run import Analysis
+from dtrkit.answers.policies import fixed_policies
 from dtrkit.answers.profiles import profile_tables
-from dtrkit.answers.value import fixed_policies
 from dtrkit.engine.estimate import Estimate
 from dtrkit.fitting.lag import previous_treatment
 from dtrkit.fitting.rule_making import make_rule

@@ -1,38 +1,29 @@
 """Is tailoring worth it? The expected outcome under the rule, and under other policies."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dtrkit.analysis.design import Design
-from dtrkit.analysis.run import Analysis
-from dtrkit.arrays import Floats, Ints, narrow
-from dtrkit.data.table import Table
+from dtrkit.answers.folds import HeldOut, Split, cross_fit
+from dtrkit.answers.policies import OBSERVED, RULE, fixed_policies
+from dtrkit.arrays import Bools, Floats
 from dtrkit.engine.estimate import Estimate
-from dtrkit.engine.failures import Failure
 from dtrkit.engine.fit import Fit
-from dtrkit.engine.policies import observed_outcomes, policy_scores, rule_choices
+from dtrkit.engine.policies import Choices, Policy, observed_outcomes, rule_choices, standard_doses
 from dtrkit.engine.pooling import pool
-from dtrkit.engine.regime import Stage, first_failures, fit_regime
+from dtrkit.engine.regime import Stage
 from dtrkit.engine.support import rarely_given
-from dtrkit.errors import DataError, DtrkitError, FitError, Notice
+from dtrkit.errors import DtrkitError, FitError, Notice
 from dtrkit.fitting.record import Fitted
 from dtrkit.fitting.solving import Solved
-from dtrkit.formulas.evaluate import Evaluator
-from dtrkit.formulas.expression import parse_expression
-from dtrkit.labels import find_label
-from dtrkit.learning.adapt import adapt
-from dtrkit.rule.advice import Adviser
-from dtrkit.rule.lookup import decision_index
-from dtrkit.rule.rule import Rule
-from dtrkit.rule.saved import SavedRule
-from dtrkit.wording import counted, listed, quoted
+from dtrkit.wording import counted, listed
 from dtrkit.workers import one_thread
 
-RULE, OBSERVED = "estimated rule", "observed care"
 # In a small study the value depends on how the patients happen to be split, so that is repeated.
 SPLITS, MOST_ROWS_TO_REPEAT = 9, 25_000
 MOST_UNSUPPORTED = 0.05  # the share of rows for which a value may rest on the outcome model alone
@@ -51,20 +42,14 @@ class Value:
     warnings: tuple[Notice, ...]
     folds: int
     splits: int
+    comparisons: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row for each pair of your own policies: the `policy`'s `difference` from `versus`."""
+    held_out: Sequence[Sequence[HeldOut]] = field(default=(), compare=False)
+    """For each data set, the splits' scores. It is no part of the public interface."""
 
     def __repr__(self) -> str:
         notes = "".join(f"\nWarning {notice}" for notice in self.warnings)
         return f"{self.table.to_string(index=False)}\n{self.description}{notes}"
-
-
-@dataclass(frozen=True)
-class _Split:
-    """One split into folds: the policies' values, and what could not be fitted."""
-
-    values: Floats
-    root: Floats
-    failed: list[str]
-    unscored: int
 
 
 def policy_values(
@@ -74,12 +59,18 @@ def policy_values(
     folds: int = 5,
     splits: int | None = None,
     seed: int = 0,
+    given: Sequence[Sequence[Choices]] | None = None,
 ) -> Value:
+    """`given` takes the fitted rule's place: for each data set, the choices at each decision."""
     analysis, parts = fitted.analysis, fitted.solution.parts
     design = analysis.designs[index]
     if policies is None:
         policies = {} if index else fitted.spec.policies
-    fixed = [fixed_policies(part.analysis, index, policies) for part in parts]
+    rules = [Policy(own[0], own[1:]) for own in given] if given else [Policy()] * len(parts)
+    named = [
+        {RULE: rule} | fixed_policies(part.analysis, index, policies, rule.later)
+        for part, rule in zip(parts, rules, strict=True)
+    ]
     if splits is None:
         # Each imputed data set has a split of its own.
         is_cheap = len(design.table) <= MOST_ROWS_TO_REPEAT and not fitted.is_chosen
@@ -93,7 +84,7 @@ def policy_values(
     with one_thread():
         tried = [
             [
-                _cross_fit(
+                cross_fit(
                     part,
                     index,
                     list(own.values()),
@@ -101,7 +92,7 @@ def policy_values(
                 )
                 for _ in range(splits)
             ]
-            for part, own in zip(parts, fixed, strict=True)
+            for part, own in zip(parts, named, strict=True)
         ]
     failed = [reason for own in tried for split in own for reason in split.failed]
     scored = [
@@ -120,77 +111,41 @@ def policy_values(
         f"{counted(unscored, 'row') if unscored else 'their rows in those splits'}. Use fewer "
         "terms."
     )
-    unseen = _unseen_errors(parts[0], index, list(fixed[0].values()))
-    estimate = pool([_median(own, unseen, len(design.arrays.clusters) - 1) for own in scored])
-    table = _table([RULE, *fixed[0], OBSERVED], estimate, fitted.spec.level)
+    unseen, df = (
+        _unseen_errors(parts[0], index, [*named[0].values()]),
+        len(design.arrays.clusters) - 1,
+    )
+
+    def pooled(contrasts: Floats) -> Estimate:
+        return pool([_median(own, contrasts, unseen, df) for own in scored])
+
+    names = [*named[0], OBSERVED]
+    identity, level = np.eye(len(names)), fitted.spec.level
+    table = _table(names, pooled(np.vstack([identity, identity[0] - identity])), level)
     fit = parts[0].plain_fit
-    doubts = _doubts(fit, index, list(fixed[0].values()))
+    doubts = [*(_doubt(fit, index, policy) for policy in named[0].values()), ""]
     rows = design.arrays.rows[analysis.rows.outcomes.seen[design.arrays.rows]]
     observed = observed_outcomes(fit.problem, fit.stages[index:])[rows]
     table = _within(table.assign(supported=[not each for each in doubts]), observed)
     notices = [*[Notice("folds_failed", message)] * bool(failed), *_unsupported(table, doubts)]
-    return Value(table, _describe(fitted, design, folds, splits), tuple(notices), folds, splits)
+    pairs = list(combinations([names.index(name) for name in policies], 2))
+    gaps = np.reshape([identity[one] - identity[other] for one, other in pairs], (-1, len(names)))
+    return Value(
+        table,
+        _describe(fitted, design, folds, splits, policies, given is not None),
+        tuple(notices),
+        folds,
+        splits,
+        _comparisons(table, pairs, pooled(gaps), level),
+        [[split.held_out for split in own if split.held_out] for own in scored],
+    )
 
 
-def fixed_policies(analysis: Analysis, index: int, policies: Mapping[str, Any]) -> dict[str, Ints]:
-    """Each row's arm under each one-arm-for-all policy and each of the user's."""
-    design = analysis.designs[index]
-    for each in analysis.designs[index:]:
-        each.kind.require_arms(
-            "The value needs patients who received what the rule recommends, and nobody receives "
-            "exactly a recommended dose. Use the gains of `rule.recommend`."
-        )
-    if not isinstance(policies, Mapping):
-        raise DtrkitError("Give `policies` by name, as in {'my rule': 'ifelse(age > 60, 1, 0)'}.")
-    order = analysis.data_order(design)
-    fixed = {f"all {arm}": np.full(len(design.table), at) for at, arm in enumerate(design.arms)}
-    for name, policy in policies.items():
-        with analysis.plan.source.at("policies", name):
-            if name in (RULE, OBSERVED, *fixed):
-                raise DtrkitError("The table has a row of this name already. Choose another.")
-            fixed[name] = _choices(design, design.table.take(order), policy)[np.argsort(order)]
-    return fixed
-
-
-def _cross_fit(solved: Solved, index: int, fixed: list[Ints], fold_of: Ints) -> _Split:
-    """Score each fold's rows by the rule and the models that the other folds give."""
-    fit = solved.plain_fit
-    clusters = fit.problem.decisions[index].clusters
-    scores, failed = np.full((len(fixed) + 2, len(clusters.patient)), np.nan), []
-    for fold in range(fold_of.max() + 1):
-        problem, start, kept = fit.problem, fit.stages, fold_of != fold
-        if solved.adapted.withholds_intervals:
-            try:
-                problem = adapt(solved.written, fit.workers, kept).analysis.problem()
-            except FitError:
-                failed.append("too few patients to choose a blip")
-                continue
-        stages = fit_regime(
-            problem, kept[None].astype(np.float64), start if problem is fit.problem else None
-        )[index:]
-        if failure := first_failures(stages)[0]:
-            failed.append(str(Failure(failure)))
-            continue
-        held_out = fold_of[clusters.patient] == fold
-        policies = [rule_choices(stages[0], problem.sign), *fixed]
-        scores[:, held_out] = policy_scores(problem, stages, fit.stages[index:], policies)[
-            :, held_out
-        ]
-    scored = ~np.isnan(scores[0])
-    clusters, unscored = clusters.take(scored), int((~scored).sum())
-    if len(clusters) < 2:
-        return _Split(np.full(len(fixed) + 2, np.nan), scores, failed, unscored)
-    means = scores[:, scored].mean(axis=1)
-    root = narrow(clusters.sum(scores[:, scored] - means[:, None])) / scored.sum()
-    return _Split(means, root * np.sqrt(len(clusters) / (len(clusters) - 1)), failed, unscored)
-
-
-def _unseen_errors(solved: Solved, index: int, fixed: list[Ints]) -> Floats:
+def _unseen_errors(solved: Solved, index: int, scored: list[Policy]) -> Floats:
     """(policies, cells): what no score shows, the doubt about cells whose outcome never varies."""
     stage, cells = solved.plain_fit.stages[index], solved.flat_cells[index]
-    policies = np.array(
-        [rule_choices(stage, solved.analysis.sign), *fixed, stage.decision.assignment.treatment]
-    )
+    chosen = [policy.choices(stage, solved.analysis.sign) for policy in scored]
+    policies = np.array([*chosen, stage.decision.assignment.treatment])
     errors = [
         cell.spread * ((policies == cell.arm) & cell.group).mean(axis=1)
         for cell in cells
@@ -199,18 +154,16 @@ def _unseen_errors(solved: Solved, index: int, fixed: list[Ints]) -> Floats:
     return np.reshape(errors, (-1, len(policies))).T
 
 
-def _median(splits: list[_Split], unseen: Floats, df: int) -> Estimate:
-    """The middle split's values, and then the rule's differences from them.
+def _median(splits: list[Split], contrasts: Floats, unseen: Floats, df: int) -> Estimate:
+    """The middle split's contrasts of the policies' values.
 
     Each variance takes in how far the other splits are from it.
     """
     middle = splits[len(splits) // 2]
-    identity = np.eye(len(middle.values))
-    contrasts = np.vstack([identity, identity[0] - identity])
     errors = [np.column_stack([each.root, each.values - middle.values, unseen]) for each in splits]
     se = np.median([np.linalg.norm(contrasts @ root, axis=1) for root in errors], axis=0)
     # A rule that gives everyone one arm differs from that arm by rounding error alone.
-    kept = se > 1e-12 * se.max()
+    kept = se > 1e-12 * np.linalg.norm(middle.root, axis=1).max()
     return Estimate(
         np.where(kept | (contrasts.sum(axis=1) > 0), contrasts @ middle.values, 0),
         np.diag(se * kept),
@@ -229,23 +182,60 @@ def _table(names: list[str], estimate: Estimate, level: float) -> pd.DataFrame:
     )
 
 
-def _doubts(fit: Fit, index: int, fixed: list[Ints]) -> list[str]:
-    """For the rule, each fixed policy and observed care: why the data cannot support it, if so."""
+def _comparisons(
+    table: pd.DataFrame, pairs: list[tuple[int, int]], estimate: Estimate, level: float
+) -> pd.DataFrame:
+    one, other = (table.iloc[[pair[at] for pair in pairs]].reset_index() for at in (0, 1))
+    found = estimate.infer(identity := np.eye(len(pairs)), level)
+    # The values may have been held within the outcome's range, or withheld.
+    shift = one["value"] - other["value"] - found.estimate
+    return pd.DataFrame(
+        {
+            "policy": one["policy"],
+            "versus": other["policy"],
+            "difference": found.estimate + shift,
+            "se": found.se + 0 * shift,
+            "ci_low": found.ci_low + shift,
+            "ci_high": found.ci_high + shift,
+            "p_value": estimate.p_values(identity) + 0 * shift,
+        }
+    )
+
+
+def _doubt(fit: Fit, index: int, policy: Policy) -> str:
+    """Why the data cannot support a policy's value, if so."""
     stages, sign = fit.stages[index:], fit.problem.sign
+    later = policy.later or [rule_choices(stage, sign) for stage in stages[1:]]
+    # A regime need not make sense for those who left it: their first treatment may bar its second.
+    following = np.ones(fit.problem.outcome.shape[1], bool)
+    for stage, choices in zip(stages, [policy.choices(stages[0], sign), *later], strict=True):
+        decision = stage.decision
+        doubt = _rare_arms if decision.treatment.arms else _rare_doses
+        if words := doubt(stage, choices, following[decision.rows]):
+            return words if stage is stages[0] else f"at a later decision {words}"
+        if policy.later and decision.treatment.arms:
+            following[decision.rows] &= choices == decision.assignment.treatment
+    return ""
 
-    def doubt(stage: Stage, policy: Ints) -> str:
-        propensity, rows = np.asarray(stage.weighting.chances), np.arange(len(policy))
-        rare = rarely_given(propensity)[rows, policy]
-        followed = rare & (policy == stage.decision.assignment.treatment)
-        if (least := propensity[rows, policy][followed].min(initial=1)) * len(rows) < 1 / HEAVY:
-            return f"one row, with a propensity of {least:.1g}, stands for {1 / least:,.0f}"
-        if rare.mean() >= MOST_UNSUPPORTED:
-            return f"it gives {rare.mean():.0%} of rows an arm that their like almost never got"
-        return ""
 
-    later = (doubt(stage, rule_choices(stage, sign)) for stage in stages[1:])
-    onward = next((f"at a later decision {words}" for words in later if words), "")
-    return [*(doubt(stages[0], p) or onward for p in (rule_choices(stages[0], sign), *fixed)), ""]
+def _rare_arms(stage: Stage, policy: Choices, among: Bools) -> str:
+    propensity, rows = np.asarray(stage.weighting.chances), np.arange(len(policy))
+    rare = rarely_given(propensity)[rows, policy] & among
+    followed = (policy == stage.decision.assignment.treatment) & among
+    if (least := propensity[rows, policy][rare & followed].min(initial=1)) * len(rows) < 1 / HEAVY:
+        return f"one row, with a propensity of {least:.1g}, stands for {1 / least:,.0f}"
+    if (share := rare.sum() / max(among.sum(), 1)) >= MOST_UNSUPPORTED:
+        return f"it gives {share:.0%} of rows an arm that their like almost never got"
+    return "nobody followed it" if among.any() and not followed.any() else ""
+
+
+def _rare_doses(stage: Stage, policy: Choices, among: Bools) -> str:
+    received = standard_doses(stage, stage.decision.assignment.treatment)
+    (low, high), chosen = np.quantile(received, [0.005, 0.995]), standard_doses(stage, policy)
+    rare = ((chosen < low) | (chosen > high)) & among
+    if (share := rare.sum() / max(among.sum(), 1)) >= MOST_UNSUPPORTED:
+        return f"it gives {share:.0%} of rows a dose that their like almost never got"
+    return ""
 
 
 def _within(table: pd.DataFrame, outcomes: Floats) -> pd.DataFrame:
@@ -279,43 +269,27 @@ def _unsupported(table: pd.DataFrame, doubts: list[str]) -> Iterator[Notice]:
         )
 
 
-def _choices(design: Design, table: Table, policy: Any) -> Ints:
-    """`table` is in the data's order, which is the one that a user's function expects."""
-    if isinstance(policy, str):
-        chosen: Any = Evaluator(table).labels(parse_expression(policy, table))
-    elif isinstance(policy, Rule):
-        saved = SavedRule.model_validate_json(policy.to_json())
-        number = design.number if len(saved.decisions) > 1 else None
-        adviser = Adviser(saved, decision_index(number, len(saved.decisions)))
-        chosen = adviser.advise(table, None)["recommended"]
-    elif callable(policy):
-        chosen = policy(frame := table.to_frame())
-        labelled = isinstance(chosen, pd.Series) and not isinstance(chosen.index, pd.RangeIndex)
-        if labelled and chosen.index.is_unique:
-            chosen = chosen.reindex(frame.index)
-    else:
-        raise DtrkitError("A policy is an expression, a Rule, or a function of the rows.")
-    labels = table.with_columns(
-        {"arm": chosen if np.ndim(chosen) else [chosen] * len(table)}
-    ).labels("arm")
-    arms = [find_label(label, design.arms) for label in labels.categories]
-    if None in arms or (labels.codes < 0).any():
-        given = (
-            repr(labels.categories[arms.index(None)]) if None in arms else "nothing for some rows"
-        )
-        raise DataError(
-            f"This gives {given}. Each row needs one of the arms {quoted(design.arms)}."
-        )
-    return np.array([design.arms.index(arm) for arm in arms], np.intp).take(labels.codes)
-
-
-def _describe(fitted: Fitted, design: Design, folds: int, splits: int) -> str:
+def _describe(
+    fitted: Fitted,
+    design: Design,
+    folds: int,
+    splits: int,
+    policies: Mapping[str, Any],
+    is_given: bool,
+) -> str:
     analysis = fitted.analysis
+    why = "no rule is scored on the rows that made it"
+    why = "no row is scored by models fitted to it" if is_given else why
     text = (
         "Each value is the expected outcome under a policy, by the doubly robust (AIPW) estimator, "
-        f"cross-fitted over {folds} folds of patients so that no rule is scored on the rows that "
-        "made it. Intervals are clustered by patient."
+        f"cross-fitted over {folds} folds of patients so that {why}. Intervals are clustered by "
+        "patient."
     )
+    if not all(each.arms for each in analysis.designs[design.number - 1 :]):
+        text += (
+            " Nobody receives exactly a recommended dose, so it also assumes that each patient's "
+            "expected outcome is quadratic in the dose."
+        )
     if fitted.is_chosen:
         text += " Each fold learns its models and chooses its blip afresh."
     if fitted.imputed is not None:
@@ -330,7 +304,9 @@ def _describe(fitted: Fitted, design: Design, folds: int, splits: int) -> str:
     if analysis.rows.outcomes.exposure is not None:
         text += " It is the mean of the patients' rates."
     if design.number < len(analysis.designs):
-        text += " At later decisions, every policy but observed care follows the estimated rule."
+        regimes = any(isinstance(each, list | tuple) for each in policies.values())
+        but = "observed care" + " and those that list their own choices" * regimes
+        text += f" At later decisions, every policy but {but} follows the estimated rule."
     if design.number > 1:
         text += " It is for the patients who reached this decision under observed care."
     return text

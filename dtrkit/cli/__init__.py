@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dtrkit import __version__
-from dtrkit.cli import analyses, plugins, rules, starters, studies
+from dtrkit.cli import analyses, evaluations, plugins, rules, starters, studies
 from dtrkit.cli.memory import shortage
 from dtrkit.cli.terminal import complain, show_warning
 from dtrkit.errors import DtrkitError, DtrkitWarning
@@ -24,6 +24,7 @@ for command in (
     analyses.check,
     analyses.prepare,
     rules.recommend,
+    evaluations.evaluate,
     rules.rule,
     starters.init,
     starters.example,

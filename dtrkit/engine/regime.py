@@ -1,6 +1,8 @@
 """G-dWOLS at one decision, and backward induction over several."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -57,12 +59,16 @@ def fit_decision(
 
 
 def fit_regime(
-    problem: Problem, counts: Floats | None = None, full: list[Stage] | None = None
+    problem: Problem,
+    counts: Floats | None = None,
+    full: list[Stage] | None = None,
+    following: Mapping[int, Any] | None = None,
 ) -> list[Stage]:
     """Fit the last decision, then each earlier one to the outcome under the best later choices.
 
     `counts` is (batch, patients), for refits that start from `full`. Without them the data itself
-    is fitted, and a failure raises `Unidentified`.
+    is fitted, and a failure raises `Unidentified`. `following` has, by decision, the choices that
+    take the place of the best ones.
     """
     stages: list[Stage] = []
     carried, later = problem.outcome[None], None
@@ -84,7 +90,9 @@ def fit_regime(
             ) is not None and decision.unseen.multiplies:
                 later = np.ones((len(own), carried.shape[-1])) if later is None else later
                 later[:, decision.rows] = staying
-            best = _under_best_choice(stages[0], problem.sign)
+            best = _under_best_choice(
+                stages[0], problem.sign, (following or {}).get(decision.index)
+            )
             carried = np.broadcast_to(carried, (len(own), *carried.shape[1:])).copy()
             carried[..., decision.rows] = decision.scale.carried(best)
     return stages
@@ -98,11 +106,13 @@ def first_failures(stages: list[Stage]) -> Ints:
     return failures
 
 
-def _under_best_choice(stage: Stage, sign: int) -> Floats:
+def _under_best_choice(stage: Stage, sign: int, instead: Any) -> Floats:
     """y + γ(x, best) - γ(x, received); for Q-learning, the fitted value under the best choice."""
     decision = stage.decision
     theta = np.where(stage.failures[:, None, None], 0, stage.solution.theta)
-    best = decision.baseline(theta) + decision.treatment.best_gain(decision.gains(theta), sign)
+    kind, gains = decision.treatment, decision.gains(theta)
+    gain = kind.best_gain(gains, sign) if instead is None else kind.gain(gains, instead)
+    best = decision.baseline(theta) + gain
     if decision.method.passes_back_fit:
         return decision.scale.mean(best)
     return decision.scale.moved(stage.outcome, best - theta @ decision.design)

@@ -1,5 +1,6 @@
 """From fitted coefficients to a rule."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -72,9 +73,20 @@ def make_rule(
         derive=tuple((name, plan.derived[name].text) for name in needed_by(used, plan.derived)),
         id=plan.id_columns,
         time=analysis.records.time,
+        fitted_to=solution and fingerprint(analysis, analysis.designs[0].matrices),
         preference=preference,
         decisions=decisions,
     )
+
+
+def fingerprint(analysis: Analysis, blips: list[Floats]) -> str:
+    """Of the first decision's outcomes and blip columns, whatever the rows' order or the file."""
+    arrays = analysis.designs[0].arrays
+    outcome = analysis.rows.outcomes.values[arrays.rows]
+    sizes = np.unique(arrays.assignment.treatment, return_counts=True)[1]
+    # Each column is sorted alone, which is quick. Single precision survives another export.
+    columns = (np.sort(each.astype("<f4") + 0) for each in (outcome, sizes, *np.vstack(blips)))
+    return hashlib.sha256(b"".join(each.tobytes() for each in columns)).hexdigest()[:16]
 
 
 def rule_notices(

@@ -12,17 +12,18 @@ from matplotlib.lines import Line2D
 
 from dtrkit.arrays import Floats
 from dtrkit.engine.treatments.dose import Dose, gain_contrast, slopes
+from dtrkit.errors import DtrkitError
 from dtrkit.report.charts import canvas, effects, preference, trust
 from dtrkit.report.colours import FAINT, INK, MUTED, OKABE_ITO, ramp
-from dtrkit.report.findings import Finding, at_preference, percent, recommends
+from dtrkit.report.findings import Finding, at_preference, percent, recommends, worth
 from dtrkit.report.view import SMALLEST_GROUP, View
+from dtrkit.summary.benefit import Words
 from dtrkit.wording import number
 
 
 class DoseView(View):
     part, strata, spread = "Part", "thirds of the dose received", "correlation with the dose"
     base, imbalance = "the lowest dose", "Absolute correlation with the dose"
-    no_value = "The value of a rule can be estimated for arms, but not for a dose."
 
     @property
     def dose_range(self) -> tuple[float, float]:
@@ -62,6 +63,17 @@ def _recommends(view: DoseView) -> Iterator[Finding]:
         detail += " For most, then, the model finds no peak within the range."
     detail += at_preference(view)
     yield Finding("What does the rule recommend?", answer, detail, "doubt" if at_ends else "plain")
+
+
+@worth.register
+def _worth(view: DoseView) -> Finding:
+    topic = "Is tailoring worth it?"
+    if isinstance(view.value, DtrkitError):
+        return Finding(topic, "This analysis cannot say.", view.no_value, "doubt")
+    words = Words(view.design, view.fitted.spec.level)
+    _, answer, detail, tone = words.worth(view.value.table, view.sign)
+    detail += " These are values per visit, not over a course of treatment." * view.is_repeated
+    return Finding(topic, answer, detail, tone)
 
 
 @effects.forest_rows.register

@@ -57,6 +57,7 @@ def percent(share: float) -> str:
     return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
+@singledispatch
 def worth(view: View) -> Finding:
     """Tailoring is said to pay only if the rule beats every single arm, not just the best seen."""
     topic = "Is tailoring worth it?"

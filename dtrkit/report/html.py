@@ -6,6 +6,7 @@ import io
 import json
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.resources import files
@@ -15,6 +16,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib import rc_context, rcParamsDefault
+from matplotlib.figure import Figure
 
 from dtrkit.answers.document import provenance
 from dtrkit.answers.missing import how_imputed, missing_table
@@ -25,6 +27,7 @@ from dtrkit.fitting.lag import LagTest
 from dtrkit.fitting.record import Fitted
 from dtrkit.learning.record import Tailored
 from dtrkit.report import findings
+from dtrkit.report.benefit import benefit_of
 from dtrkit.report.calculator import calculator
 from dtrkit.report.charts.canvas import STYLE
 from dtrkit.report.charts.effects import policy_name
@@ -33,6 +36,7 @@ from dtrkit.report.methods import methods
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import SMALLEST_GROUP, View
 from dtrkit.summary import learning
+from dtrkit.summary.benefit import Words
 from dtrkit.summary.missing import comparison, fmi_note
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.summary.sections import variance_words
@@ -55,9 +59,9 @@ class Picture:
 def page(fitted: Fitted, *, patient_rows: bool = False) -> str:
     """The report. Unless `patient_rows` is true, it names no patient and plots no row."""
     views, lag = views_of(fitted, patient_rows), _lag_test(fitted)
-    style, script = _asset("page.css"), "\n".join(map(_asset, SCRIPTS))
+    style, script = asset("page.css"), "\n".join(map(asset, SCRIPTS))
     return (
-        _templates()
+        templates()
         .get_template("page.html")
         .render(
             fitted=fitted,
@@ -77,7 +81,7 @@ def page(fitted: Fitted, *, patient_rows: bool = False) -> str:
             reason=partial(reason, patient_rows=patient_rows),
             style=Markup(style),
             script=Markup(script),
-            hashes={"style": _hash(style), "script": _hash(script)},
+            hashes={"style": csp_hash(style), "script": csp_hash(script)},
         )
     )
 
@@ -99,22 +103,26 @@ def _lag_test(fitted: Fitted) -> LagTest | DtrkitError | None:
 
 
 def _picture(figures: Figures, name: str, view: View) -> Picture:
+    return drawn(partial(getattr(figures, name), view.design.number), view.patient_rows)
+
+
+def drawn(draw: Callable[[], Figure], patient_rows: bool = False) -> Picture:
     image = io.BytesIO()
     # The page looks the same whatever style the caller has given matplotlib.
     defaults: Any = {key: value for key, value in rcParamsDefault.items() if key != "backend"}
     with rc_context(defaults | STYLE | _SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         try:
-            figure = getattr(figures, name)(view.design.number)
+            figure = draw()
         except DtrkitError as error:
-            return Picture(absent=reason(error, view.patient_rows))
+            return Picture(absent=reason(error, patient_rows))
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     svg = image.getvalue().replace(b"</style>", _FONT, 1)
     return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}")
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "assets"),
         autoescape=True,
@@ -144,6 +152,7 @@ def _templates() -> jinja2.Environment:
     environment.globals |= {"learning": learning, "why_withheld": Tailored.WHY_WITHHELD}
     environment.globals |= {function.__name__: function for function in shown}
     environment.globals |= {"findings_of": findings.findings_of, "worth": findings.worth}
+    environment.globals |= {"drawn": drawn, "benefit_of": benefit_of, "Words": Words}
     environment.globals["smallest_group"] = SMALLEST_GROUP
     environment.globals |= {"few_degrees": FEW_DEGREES, "weak_tests": WEAK_TESTS}
     return environment
@@ -154,10 +163,10 @@ def _message(text: object) -> Markup:
     return Markup(re.sub(r"`([a-z][\w.:{}, ]*)`", r"<code>\1</code>", str(escape(text))))
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
 
 
-def _hash(text: str) -> str:
+def csp_hash(text: str) -> str:
     """How a Content-Security-Policy names the one style or script that it allows."""
     return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"

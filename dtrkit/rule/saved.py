@@ -193,6 +193,8 @@ class SavedRule(_Part):
     id: tuple[str, ...] = ()
     time: str | None = None
     """The columns that said whose row it was, and when."""
+    fitted_to: str | None = None
+    """A digest of the rows fitted, by which an evaluation on the same rows is known."""
     preference: SavedPreference | None = None
     decisions: tuple[SavedDecision, ...] = Field(min_length=1)
 

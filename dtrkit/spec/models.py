@@ -306,6 +306,20 @@ class ColumnLabel(Section):
         return self
 
 
+def _policy(value: Any) -> Any:
+    is_list = isinstance(value, list | tuple)
+    steps = tuple(map(_text, value if is_list else [value]))
+    if not (steps and all(isinstance(step, str) and step for step in steps)):
+        raise ValueError("Give an expression, or a list with one for each decision.")
+    return steps if is_list else steps[0]
+
+
+Policy = Annotated[
+    str | tuple[str, ...],
+    BeforeValidator(_policy, json_schema_input_type=str | int | list[str | int]),
+]
+
+
 def _switch(value: Any) -> Any:
     return ({} if value else None) if isinstance(value, bool) else value
 
@@ -354,8 +368,9 @@ class Spec(Section):
     """The confidence level of intervals."""
     profiles: dict[Text, dict[Text, Label]] = Field(default_factory=dict)
     """Named patients to recommend for."""
-    policies: dict[Text, Text] = Field(default_factory=dict)
-    """Rules of your own to score beside the estimated one: expressions that give an arm."""
+    policies: dict[Text, Policy] = Field(default_factory=dict)
+    """Rules of your own to score beside the estimated one: an expression that gives an arm or a
+    dose, or a list with one for each decision."""
     lag_test: Annotated[LagTest | None, BeforeValidator(_switch)] = None
     """`true` adds the test for an effect of the previous treatment to the summary."""
 

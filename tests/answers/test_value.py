@@ -83,11 +83,6 @@ def test_a_fold_that_cannot_be_fitted_is_reported():
     assert pd.notna(value.table["value"]).all()
 
 
-def test_a_dose_has_no_value_and_says_why():
-    with pytest.raises(dtrkit.DtrkitError, match="exactly a recommended dose"):
-        dtrkit.fit(SPECS / "dose.yaml").value()
-
-
 def test_repeated_splits_steady_the_value_where_arms_are_sparse():
     result = dtrkit.fit(SPECS / "il7.yaml")
     once, repeated = (

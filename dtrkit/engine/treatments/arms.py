@@ -45,6 +45,10 @@ class Arms(Treatment):
         highest = balanced.max(axis=-1)
         return int((highest - balanced.min(axis=-1) > 1e-6 * highest).sum())
 
+    def gain(self, gains: Floats, choices: Any) -> Floats:
+        chosen = choices == np.arange(1, len(self.arms))[:, None]
+        return np.asarray(np.einsum("a...r,ar->...r", gains, chosen))
+
     def best_gain(self, gains: Floats, sign: int) -> Floats:
         best: Floats = sign * np.maximum((sign * gains).max(axis=0), 0)
         return best

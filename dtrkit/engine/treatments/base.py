@@ -64,6 +64,10 @@ class Treatment(ABC):
         """How many rows' weights lack the balancing property."""
 
     @abstractmethod
+    def gain(self, gains: Floats, choices: Any) -> Floats:
+        """The blip at each row's choice: (blips, ..., rows) and (rows,) in, (..., rows) out."""
+
+    @abstractmethod
     def best_gain(self, gains: Floats, sign: int) -> Floats: ...
 
     @abstractmethod

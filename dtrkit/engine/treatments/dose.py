@@ -61,6 +61,9 @@ class Dose(Treatment):
         capped = int((weights >= (scheme.ceiling() or np.inf)).sum())
         return capped if scheme.balances() or scheme.ceiling() else weights.size
 
+    def gain(self, gains: Floats, choices: Any) -> Floats:
+        return dose_gain(gains, choices)
+
     def best_gain(self, gains: Floats, sign: int) -> Floats:
         return dose_gain(gains, self.best(sign * gains))
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from dtrkit.answers.value import RULE
+from dtrkit.answers.policies import RULE
 from dtrkit.errors import DtrkitError
 from dtrkit.report.charts import canvas
 from dtrkit.report.colours import INK, MUTED

@@ -1,0 +1,128 @@
+"""The policies that a rule is compared with, as each row's choice at each decision."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtrkit.analysis.design import Design
+from dtrkit.analysis.roles import misuses_of, values_used
+from dtrkit.analysis.run import Analysis
+from dtrkit.arrays import Floats, Ints
+from dtrkit.data.table import Table
+from dtrkit.engine.policies import Choices, Policy, best_single_dose
+from dtrkit.errors import DataError, DtrkitError, SpecError
+from dtrkit.formulas.evaluate import Evaluator
+from dtrkit.formulas.expression import parse_expression
+from dtrkit.labels import find_label
+from dtrkit.rule.advice import Adviser
+from dtrkit.rule.lookup import decision_index
+from dtrkit.rule.rule import Rule
+from dtrkit.rule.saved import SavedRule
+from dtrkit.wording import counted, quoted
+
+RULE, OBSERVED, ONE_DOSE = "estimated rule", "observed care", "best single dose"
+
+
+def fixed_policies(
+    analysis: Analysis,
+    index: int,
+    policies: Mapping[str, Any],
+    later: Sequence[Choices] | None = None,
+) -> dict[str, Policy]:
+    """One treatment for all, and the user's. Those that choose once then follow `later`."""
+    designs = analysis.designs[index:]
+    _refuse_doses(designs)
+    if not isinstance(policies, Mapping):
+        raise DtrkitError("Give `policies` by name, as in {'my rule': 'ifelse(age > 60, 1, 0)'}.")
+    arms, rows = designs[0].arms, len(designs[0].table)
+    fixed = {f"all {arm}": Policy(np.full(rows, at), later) for at, arm in enumerate(arms)}
+    fixed = fixed or {ONE_DOSE: Policy(best_single_dose, later)}
+    for name, policy in policies.items():
+        with analysis.plan.source.at("policies", name):
+            if name in (RULE, OBSERVED, *fixed):
+                raise DtrkitError("The table has a row of this name already. Choose another.")
+            if isinstance(policy, list | tuple):
+                fixed[name] = _regime(analysis, designs, policy)
+            else:
+                fixed[name] = Policy(_choices(analysis, designs[0], policy), later)
+    return fixed
+
+
+def _refuse_doses(designs: Sequence[Design]) -> None:
+    for design in (each for each in designs if not each.arms):
+        if not design.arrays.scale.is_linear:
+            raise DtrkitError(
+                "The value of a dose rests on a mean outcome that is quadratic in the dose, and "
+                "under a ratio it is not. Use `effect: difference`."
+            )
+        if len(designs) > 1 and design.arrays.duration is not None:
+            raise DtrkitError(
+                "The value of a dose rests on a mean outcome that is quadratic in the dose, and "
+                "a log time over several decisions is not. Group the doses into arms with `derive`."
+            )
+
+
+def _regime(analysis: Analysis, designs: Sequence[Design], steps: Sequence[Any]) -> Policy:
+    if len(steps) != len(designs):
+        raise SpecError(
+            f"This lists {counted(len(steps), 'choice')}, for {counted(len(designs), 'decision')}. "
+            "Give one for each decision, in order."
+        )
+    chosen = []
+    for design, step in zip(designs, steps, strict=True):
+        try:
+            if isinstance(step, str):
+                used, known_at = parse_expression(step, design.table), analysis.records.known_at
+                at = design.arrays.index
+                for message in misuses_of(analysis.plan, at, "blip", values_used(used), known_at):
+                    raise SpecError(message)
+            chosen.append(_choices(analysis, design, step))
+        except (SpecError, DataError) as error:
+            raise type(error)(f"At decision {design.number}: {error}") from None
+    return Policy(chosen[0], chosen[1:])
+
+
+def _choices(analysis: Analysis, design: Design, policy: Any) -> Choices:
+    # A user's function expects the rows in the data's order.
+    table = design.table.take(order := analysis.data_order(design))
+    if isinstance(policy, str):
+        read = Evaluator(table).labels if design.arms else Evaluator(table).numbers
+        chosen: Any = read(parse_expression(policy, table))
+    elif isinstance(policy, Rule):
+        saved = SavedRule.model_validate_json(policy.to_json())
+        number = design.number if len(saved.decisions) > 1 else None
+        adviser = Adviser(saved, decision_index(number, len(saved.decisions)))
+        chosen = adviser.advise(table, None)["recommended"]
+    elif callable(policy):
+        chosen = policy(frame := table.to_frame())
+        labelled = isinstance(chosen, pd.Series) and not isinstance(chosen.index, pd.RangeIndex)
+        if labelled and chosen.index.is_unique:
+            chosen = chosen.reindex(frame.index)
+    else:
+        raise DtrkitError(
+            "A policy is an expression, a Rule, or a function of the rows; or a list of those, "
+            "with one for each decision."
+        )
+    table = table.with_columns({"chosen": chosen if np.ndim(chosen) else [chosen] * len(table)})
+    return (_arms(design, table) if design.arms else _doses(table))[np.argsort(order)]
+
+
+def _arms(design: Design, table: Table) -> Ints:
+    labels = table.labels("chosen").remove_unused_categories()
+    arms = [find_label(label, design.arms) for label in labels.categories]
+    if None in arms or (labels.codes < 0).any():
+        given = (
+            repr(labels.categories[arms.index(None)]) if None in arms else "nothing for some rows"
+        )
+        raise DataError(
+            f"This gives {given}. Each row needs one of the arms {quoted(design.arms)}."
+        )
+    return np.array([design.arms.index(arm) for arm in arms], np.intp).take(labels.codes)
+
+
+def _doses(table: Table) -> Floats:
+    if not np.isfinite(doses := table.numbers("chosen")).all():
+        raise DataError("This gives nothing for some rows. Each row needs a dose.")
+    return doses

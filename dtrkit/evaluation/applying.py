@@ -1,0 +1,181 @@
+"""A saved rule, applied to the rows of an analysis that did not make it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dtrkit.analysis.design import Design
+from dtrkit.analysis.plan import Plan
+from dtrkit.analysis.roles import misuses_of
+from dtrkit.analysis.run import Analysis
+from dtrkit.arrays import Bools, Floats
+from dtrkit.data.renaming import sole_match
+from dtrkit.engine.policies import Choices
+from dtrkit.engine.treatments.arms import gains
+from dtrkit.errors import DataError, Notice, SpecError
+from dtrkit.formulas.derived import ancestry
+from dtrkit.labels import find_label
+from dtrkit.rule.advice import Adviser
+from dtrkit.rule.patients import Patients, encode_patients
+from dtrkit.rule.saved import SavedRule
+from dtrkit.wording import counted, listed, quoted
+
+UNNAMED = "the outcome"  # of a published rule that names none
+
+
+def adopt(rule: SavedRule, plan: Plan) -> tuple[SavedRule, list[Notice]]:
+    """The rule as it reads this spec's data. Where both derive a column, the spec's holds."""
+    if len(rule.decisions) != len(plan.decisions):
+        raise SpecError(
+            f"The rule has {counted(len(rule.decisions), 'decision')}, and the spec "
+            f"{len(plan.decisions)}. Give the spec the same decisions, in the same order."
+        )
+    for own, decision in zip(rule.decisions, plan.decisions, strict=True):
+        if own.kind.name != decision.treatment.type:
+            raise SpecError(
+                f"The rule's treatment {own.treatment!r} has `type: {own.kind.name}`, and the "
+                f"spec's {decision.treatment.column!r} does not. Give it the same."
+            )
+    notices = list(_other_outcome(rule, plan))
+    changed = [
+        f"{name} is {plan.derived[name].text} here, and {text} in the rule"
+        for name, text in rule.derive
+        if name in plan.derived and plan.derived[name].text != text
+    ]
+    if changed:
+        message = "The spec's definition was used: check that it means the same, or rename it."
+        notices.append(Notice("rule_column_redefined", f"{'; '.join(changed)}. {message}"))
+    kept = tuple(each for each in rule.derive if each[0] not in plan.derived)
+    return SavedRule(**dict(rule) | {"derive": kept}), notices
+
+
+def _other_outcome(rule: SavedRule, plan: Plan) -> Iterator[Notice]:
+    label, goal = plan.toolkit.outcome.label(), plan.spec.goal
+    if rule.goal != goal and rule.outcome in (label, UNNAMED):
+        raise SpecError(
+            f"The rule was made to {rule.goal} {rule.outcome}, and the spec would {goal} it. Set "
+            f"`goal: {rule.goal}`."
+        )
+    if rule.outcome not in (label, UNNAMED):
+        yield Notice(
+            "outcome_differs",
+            f"The rule was made to {rule.goal} {rule.outcome}, and the spec is to {goal} {label}. "
+            "Check `goal`. The calibration means something only if the two outcomes measure the "
+            "same thing in the same unit.",
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Applied:
+    """One decision of the rule, over the rows of `design`."""
+
+    rule: SavedRule
+    analysis: Analysis
+    index: int
+
+    def __post_init__(self) -> None:
+        plan, records = self.analysis.plan, self.analysis.records
+        for message in misuses_of(plan, self.index, "blip", self.columns, records.known_at):
+            raise SpecError(f"The rule cannot be scored with this spec. {message}")
+        if (impute := plan.spec.data.impute) is not None:
+            modelled = [name for each in plan.decisions for name in each.covariates]
+            known = ancestry([*modelled, *impute.using, *plan.arm_columns], plan.derived)
+            if left := ancestry(self.columns, plan.derived) - known - plan.derived.keys():
+                raise SpecError(
+                    f"The rule uses {quoted(sorted(left))}, and imputing without that would hide "
+                    "the rule's benefit. Add it to the spec's `blip`."
+                )
+
+    @property
+    def design(self) -> Design:
+        return self.analysis.designs[self.index]
+
+    @property
+    def adviser(self) -> Adviser:
+        return Adviser(self.rule, self.index)
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The data's columns that the rule's choice rests on."""
+        inputs = (name for blip in self.adviser.decision.blips for name in blip.inputs)
+        names = sorted(ancestry(inputs, self.rule.derived))
+        return tuple(filter(None, (sole_match(name, self.design.table.columns) for name in names)))
+
+    @property
+    def eta(self) -> float | None:
+        """The spec's preference, so that the rule is scored on the outcome that it aims at."""
+        theirs = self.analysis.preference
+        return None if theirs is None or self.rule.preference is None else theirs[1].headline
+
+    @cached_property
+    def advice(self) -> pd.DataFrame:
+        with self.design.table.explaining():
+            return self.adviser.advise(self.design.table, self.eta)
+
+    def rows(self) -> pd.DataFrame:
+        """The advice in the data's order, beside the columns that name the row and decide it."""
+        table = self.design.table.take(self.analysis.data_order(self.design))
+        shown = dict.fromkeys([*self.analysis.row_names, *self.columns])
+        frame = self.adviser.recommend(table, table.select(shown).to_frame(), self.eta)[0]
+        return frame.assign(scored=frame["recommended"].notna())
+
+    @cached_property
+    def encoded(self) -> Patients:
+        return encode_patients(self.rule, self.adviser.decision, self.design.table)
+
+    @property
+    def lacking(self) -> Bools:
+        return np.asarray(self.advice["recommended"].isna())
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """Where each of the rule's arms stands among the data's, if it is there."""
+        arms = self.design.arms
+        found = {arm: find_label(arm, arms) for arm in self.adviser.decision.arms}
+        return {arm: arms.index(own) for arm, own in found.items() if own is not None}
+
+    @cached_property
+    def choices(self) -> Choices:
+        chosen, design = self.advice["recommended"], self.design
+        if self.lacking.any():
+            raise DataError(
+                f"At decision {design.number} the rule has no recommendation for "
+                f"{counted(int(self.lacking.sum()), 'row')} "
+                f"({listed(self.advice['note'][self.lacking].unique(), 3)}), and to leave those "
+                "out would select on what followed the first treatment. Give the decision the "
+                "rule's `eligible`, and put the rule's variables in its `blip`."
+            )
+        if not design.arms:
+            return chosen.to_numpy(np.float64)
+        if absent := sorted({*chosen.unique()} - self.places.keys()):
+            raise DataError(
+                f"The rule recommends {quoted(absent)}, which nobody here received: the arms in "
+                f"{design.plan.treatment.column!r} are {quoted(design.arms)}. If only the labels "
+                "differ, make a column with the rule's under `derive`, and name it in `treatment`."
+            )
+        return chosen.map(self.places).to_numpy(np.intp)
+
+    @cached_property
+    def compared(self) -> list[str]:
+        """The arms that the rule and the data share. The reference is the spec's, if it has one."""
+        named = self.design.plan.treatment.reference is not None
+        return sorted(self.places, key=lambda arm: not (named and self.places[arm] == 0))
+
+    def expected(self) -> tuple[Floats, bool]:
+        """(compared, rows): what the rule expects of each arm, where high is good.
+
+        And whether differences of these are in the outcome's unit. A ratio's are only where the
+        rule's treatment-free model says what it is a ratio of.
+        """
+        rule, arms = self.rule, self.adviser.decision.arms
+        own = gains(self.adviser.estimate(self.eta).value, self.encoded.matrices[0])
+        own, base = (
+            own[[arms.index(arm) for arm in self.compared]],
+            self.encoded.sides.get("baseline"),
+        )
+        if rule.scale.is_linear or base is None or np.isnan(base).any():
+            return rule.sign * own, rule.scale.is_linear
+        return rule.sign * rule.scale.mean(base + own), True
