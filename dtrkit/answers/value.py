@@ -4,10 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
+from dtrkit.analysis.ahead_refusals import NO_VALUE
 from dtrkit.analysis.design import Design
 from dtrkit.answers.folds import HeldOut, Split, cross_fit
 from dtrkit.answers.policies import OBSERVED, RULE, fixed_policies
@@ -52,6 +54,9 @@ class Value:
         return f"{self.table.to_string(index=False)}\n{self.description}{notes}"
 
 
+_USUAL: WeakKeyDictionary[Fitted, dict[int, Value | DtrkitError]] = WeakKeyDictionary()
+
+
 def policy_values(
     fitted: Fitted,
     index: int,
@@ -63,6 +68,8 @@ def policy_values(
 ) -> Value:
     """`given` takes the fitted rule's place: for each data set, the choices at each decision."""
     analysis, parts = fitted.analysis, fitted.solution.parts
+    if analysis.course is not None:
+        raise DtrkitError(NO_VALUE)
     design = analysis.designs[index]
     if policies is None:
         policies = {} if index else fitted.spec.policies
@@ -139,6 +146,26 @@ def policy_values(
         _comparisons(table, pairs, pooled(gaps), level),
         [[split.held_out for split in own if split.held_out] for own in scored],
     )
+
+
+def usual_value(fitted: Fitted, index: int) -> Value | DtrkitError:
+    """The value that the report and the files share, or why there is none."""
+    known = _USUAL.setdefault(fitted, {})
+    if index not in known:
+        try:
+            known[index] = policy_values(fitted, index)
+        except DtrkitError as error:
+            known[index] = type(error)(str(error))  # its traceback would keep the fit alive
+    return known[index]
+
+
+def value_table(fitted: Fitted) -> pd.DataFrame | None:
+    """Each decision's rows, for those that have a value."""
+    found = {d.number: usual_value(fitted, d.arrays.index) for d in fitted.analysis.designs}
+    tables = {number: each.table for number, each in found.items() if isinstance(each, Value)}
+    if not tables:
+        return None
+    return pd.concat(tables, names=["decision"]).reset_index("decision").reset_index(drop=True)
 
 
 def _unseen_errors(solved: Solved, index: int, scored: list[Policy]) -> Floats:

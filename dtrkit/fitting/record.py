@@ -8,14 +8,17 @@ from typing import Self
 import numpy as np
 
 from dtrkit.analysis.run import Analysis, analyse
+from dtrkit.arrays import Ints
 from dtrkit.data.table import Table
 from dtrkit.engine.estimate import Estimate
 from dtrkit.errors import DataError, FitError, Notice
+from dtrkit.fitting.discounts import choices_by_discount
 from dtrkit.fitting.joint_tests import JointTests
 from dtrkit.fitting.lag import LagTest, lag_test
 from dtrkit.fitting.rule_making import make_rule, rule_notices
 from dtrkit.fitting.solving import Solution, solve
 from dtrkit.imputation.record import Imputed
+from dtrkit.learning.adapt import untailored
 from dtrkit.learning.record import Learnt
 from dtrkit.plugin.guard import calling
 from dtrkit.rule.saved import SavedRule
@@ -83,6 +86,19 @@ class Fitted:
         )
 
     @cached_property
+    def common_effect(self) -> Estimate | None:
+        """A fit of one effect for all, where the blip's mean will not serve.
+
+        Ratios do not average, and a chosen blip has no intervals. With several decisions it would
+        change the later rules, so there is none.
+        """
+        if len(self.analysis.designs) > 1 or (self.analysis.scale.is_linear and not self.is_chosen):
+            return None
+        analyses = [untailored(part.analysis) for part in self.solution.parts]
+        seed = self.solution.variance.seed
+        return solve(analyses, self.solution.parts[0].fit.workers, seed).estimate()
+
+    @cached_property
     def complete_rows(self) -> Estimate | str:
         """The estimate without imputation, or why there is none."""
         if self.imputed is None or self.imputed.original is None:
@@ -121,6 +137,10 @@ class Fitted:
         return lag_test(self.solution)
 
     @cached_property
+    def choices_by_discount(self) -> dict[float, Ints | None]:
+        return choices_by_discount(self.analysis)
+
+    @cached_property
     def rule(self) -> SavedRule:
         return make_rule(self.analysis, self.knots, self.solution)
 
@@ -132,13 +152,19 @@ class Fitted:
             return {0.0: self.estimate}
         if analysis.is_linear:
             return {end: self.solution.estimate(end) for end in (0.0, 1.0)}
-        preference = analysis.preference[1]
+        name, preference = analysis.preference
         return {
-            point: self.estimate
-            if point == preference.headline
-            else self.solution.again(lambda each: each.at(point)).estimate()  # noqa: B023
+            point: self.estimate if point == preference.headline else self._refitted(name, point)
             for point in preference.points()
         }
+
+    def _refitted(self, name: str, point: float) -> Estimate:
+        try:
+            return self.solution.again(lambda each: each.at(point)).estimate()
+        except FitError as error:
+            raise FitError(
+                f"{error} That is at {name} = {point:g}, which can be left out."
+            ) from None
 
     def estimate_at(self, preference: float) -> Estimate:
         if self.analysis.is_linear:

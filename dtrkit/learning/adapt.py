@@ -104,7 +104,9 @@ class _Step:
         terms = terms_of(design.plan.formulas["blip"], design.table, order)
         with self.analysis.plan.source.at("learners"):
             own = learner if learner and x.shape[1] else AsWritten()
-            mean, of_outcome = predict_outcome(self.fitter, own, x, terms, sample, raw)
+            is_guessed = of_treatment is None and design.arrays.treatment_model.uses_formula
+            twice = own is learner and is_guessed
+            mean, of_outcome = predict_outcome(self.fitter, own, x, terms, sample, raw, twice)
         data = replace(raw, outcome=raw.outcome - mean).take(sample.used)
 
         blip, tailored = models["blip"], None
@@ -207,3 +209,17 @@ def _with_models(design: Design, base: Model, blip: Model) -> Design:
     arrays = replace(design.arrays, treatment_free=base.basis, blips=blips)
     models = {**design.models, "treatment_free": base, "blip": blip}
     return replace(design, models=models, arrays=arrays)
+
+
+def untailored(analysis: Analysis) -> Analysis:
+    """One effect for all, with the nuisance models as they stand, learnt or not."""
+    designs = tuple(
+        _with_models(each, each.models["treatment_free"], model_of("1", each.table))
+        for each in analysis.designs
+    )
+    plan = replace(
+        analysis.plan,
+        spec=analysis.plan.spec.model_copy(update={"tailoring": None}),
+        toolkit=replace(analysis.plan.toolkit, learners={}),
+    )
+    return replace(analysis, plan=plan, designs=designs)

@@ -196,6 +196,8 @@ class SavedRule(_Part):
     fitted_to: str | None = None
     """A digest of the rows fitted, by which an evaluation on the same rows is known."""
     preference: SavedPreference | None = None
+    discount: float | None = Field(default=None, gt=0, le=1)
+    """If the rule looks ahead: its gains are in the outcomes of a course, discounted by this."""
     decisions: tuple[SavedDecision, ...] = Field(min_length=1)
 
     @cached_property

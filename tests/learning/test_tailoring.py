@@ -38,10 +38,10 @@ def tree_fit():
 
 def test_a_tree_finds_the_subgroups_with_a_round_threshold_and_a_set(tree_fit):
     result, learnt = tree_fit
-    assert learnt.tailored.tree.lines(["a", "b", "a"]) == [
-        "If age <= 65 and site is east, north or south, then a",
-        "If age <= 65 and site is O'Hare or west, then b",
-        "If age > 65, then a",
+    assert learnt.tailored.tree.conditions == [
+        "age <= 65 and site is east, north or south",
+        "age <= 65 and site is O'Hare or west",
+        "age > 65",
     ]
     assert result.tidy()["term"].tolist() == learnt.tailored.tree.conditions
     assert result.tidy()["estimate"].tolist() == pytest.approx([-2, 2, -5], abs=0.35)
@@ -107,6 +107,19 @@ def test_one_effect_for_all_gets_no_tailoring_and_still_no_intervals(name):
     found = adapted(spec(tailoring=name), trial(lambda f: [1]))
     assert found.analysis.labels == ((1, "b", "Intercept"),)
     assert found.withholds_intervals
+
+
+def test_many_weak_terms_are_not_taken_for_none():
+    names = [f"x{at}" for at in range(8)]
+
+    def form(seed):
+        x = np.random.default_rng(seed + 99).normal(size=(800, 8))
+        frame = trial(lambda f: [0.17 * x.sum(axis=1)], 800, seed).join(
+            pd.DataFrame(x, columns=names)
+        )
+        return choice(spec(" + ".join(names), tailoring="sparse"), frame).chosen.form
+
+    assert [form(seed) for seed in range(12)].count("none") <= 1
 
 
 def test_leaves_keep_their_depth_and_their_patients_not_rows():
