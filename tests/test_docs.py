@@ -27,7 +27,7 @@ def quoted_in(*pages):
     )
 
 
-@pytest.mark.parametrize("page", ["commands", "python", "il7", "decisions"])
+@pytest.mark.parametrize("page", ["commands", "python", "il7", "evaluate", "decisions"])
 def test_a_pages_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "specs", tmp_path / "specs")
     monkeypatch.chdir(tmp_path)

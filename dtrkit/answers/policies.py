@@ -74,9 +74,9 @@ def _regime(analysis: Analysis, designs: Sequence[Design], steps: Sequence[Any])
     for design, step in zip(designs, steps, strict=True):
         try:
             if isinstance(step, str):
-                used, known_at = parse_expression(step, design.table), analysis.records.known_at
-                at = design.arrays.index
-                for message in misuses_of(analysis.plan, at, "blip", values_used(used), known_at):
+                used, at = values_used(parse_expression(step, design.table)), design.arrays.index
+                known_at = analysis.records.known_at
+                for message in misuses_of(analysis.plan, at, "blip", used, known_at, {*used}):
                     raise SpecError(message)
             chosen.append(_choices(analysis, design, step))
         except (SpecError, DataError) as error:

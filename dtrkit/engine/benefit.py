@@ -92,7 +92,9 @@ class _Levels(NamedTuple):
         return float(self.means @ np.diff(integral)), influence
 
     def autoc(self) -> tuple[float, Floats]:
-        return self.area(-xlogy(self.ends, self.ends).astype(np.float64), -np.log(self.ends[1:-1]) - 1)
+        return self.area(
+            -xlogy(self.ends, self.ends).astype(np.float64), -np.log(self.ends[1:-1]) - 1
+        )
 
     def qini(self) -> tuple[float, Floats]:
         return self.area(self.ends * (1 - self.ends) / 2, 0.5 - self.ends[1:-1])

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from dtrkit.analysis.ahead_refusals import NO_VALUE
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.roles import misuses_of
@@ -28,6 +29,8 @@ UNNAMED = "the outcome"  # of a published rule that names none
 
 def adopt(rule: SavedRule, plan: Plan) -> tuple[SavedRule, list[Notice]]:
     """The rule as it reads this spec's data. Where both derive a column, the spec's holds."""
+    if rule.discount is not None or plan.spec.look_ahead is not None:
+        raise SpecError(f"{NO_VALUE} Score a rule, and use a spec, without `look_ahead`.")
     if len(rule.decisions) != len(plan.decisions):
         raise SpecError(
             f"The rule has {counted(len(rule.decisions), 'decision')}, and the spec "
@@ -78,7 +81,8 @@ class Applied:
 
     def __post_init__(self) -> None:
         plan, records = self.analysis.plan, self.analysis.records
-        for message in misuses_of(plan, self.index, "blip", self.columns, records.known_at):
+        used = self.columns
+        for message in misuses_of(plan, self.index, "blip", used, records.known_at, {*used}):
             raise SpecError(f"The rule cannot be scored with this spec. {message}")
         if (impute := plan.spec.data.impute) is not None:
             modelled = [name for each in plan.decisions for name in each.covariates]

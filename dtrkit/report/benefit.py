@@ -42,4 +42,4 @@ def benefit_of(view: View) -> BenefitView | None:
         return None
     level = view.fitted.spec.level
     found = cross_fitted_benefit(view.value.held_out, view.arms[0], level)
-    return BenefitView(Words(view.design, level), *found)
+    return BenefitView(Words(view.fitted, view.design), *found)

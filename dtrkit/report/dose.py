@@ -76,7 +76,7 @@ def _worth(view: DoseView) -> Finding:
     topic = "Is tailoring worth it?"
     if isinstance(view.value, DtrkitError):
         return Finding(topic, "This analysis cannot say.", view.no_value, "doubt")
-    words = Words(view.design, view.fitted.spec.level)
+    words = Words(view.fitted, view.design)
     _, answer, detail, tone = words.worth(view.value.table, view.sign)
     detail += " These are values per visit, not over a course of treatment." * view.is_repeated
     return Finding(topic, answer, detail, tone)

@@ -38,9 +38,9 @@ from dtrkit.report.look_ahead import pairs_grid
 from dtrkit.report.methods import methods
 from dtrkit.report.privacy import caution, reason
 from dtrkit.report.view import SMALLEST_GROUP, View
-from dtrkit.summary.benefit import Words
 from dtrkit.summary import learning, look_ahead
 from dtrkit.summary.averages import effects_grid
+from dtrkit.summary.benefit import Words
 from dtrkit.summary.missing import comparison, fmi_note
 from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.summary.sections import variance_words

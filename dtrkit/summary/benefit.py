@@ -6,11 +6,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dtrkit.analysis.design import Design
 from dtrkit.answers.benefit import Calibration, Ranking, Statistic
+from dtrkit.answers.naming import Naming
 from dtrkit.answers.policies import ONE_DOSE, RULE
 from dtrkit.engine.scales import LogTime
-from dtrkit.labels import as_number
 from dtrkit.summary.layout import Grid
 from dtrkit.wording import interval, listed, number
 
@@ -25,16 +24,13 @@ class Answer(NamedTuple):
     tone: Literal["plain", "doubt"] = "plain"
 
 
-@dataclass(frozen=True)
-class Words:
-    """How one decision's benefits are put."""
-
-    design: Design
-    level: float
+@dataclass(frozen=True, eq=False)
+class Words(Naming):
+    """How one decision's value and benefits are put."""
 
     @property
     def ci(self) -> str:
-        return f"{100 * self.level:g}% CI"
+        return f"{100 * self.fitted.spec.level:g}% CI"
 
     @property
     def points(self) -> int:
@@ -49,9 +45,6 @@ class Words:
     @property
     def row(self) -> str:
         return "visit" if len(self.design.arrays.clusters) < len(self.design.table) else "patient"
-
-    def named(self, arm: str) -> str:
-        return arm if as_number(arm) is None else f"{self.design.plan.treatment.column} = {arm}"
 
     def amount(self, estimate: float, low: float, high: float, *, in_units: bool = True) -> str:
         estimate, low, high = np.multiply([estimate, low, high], self.points if in_units else 1)

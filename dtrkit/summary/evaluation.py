@@ -19,7 +19,7 @@ class Account:
     @cached_property
     def words(self) -> Words:
         fitted = self.evaluated.fitted
-        return Words(fitted.analysis.designs[0], fitted.spec.level)
+        return Words(fitted, fitted.analysis.designs[0])
 
     @property
     def title(self) -> str:
@@ -72,7 +72,7 @@ class Account:
             chosen, design = applied.advice["recommended"].dropna(), applied.design
             if design.arms:
                 shares = chosen.value_counts(normalize=True).items()
-                named = Words(design, self.words.level).named
+                named = Words(evaluated.fitted, design).named
                 what = listed(f"{named(str(arm))} for {share:.1%}" for arm, share in shares)
             else:
                 what = f"a median dose of {chosen.median():.4g}"

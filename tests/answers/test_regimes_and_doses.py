@@ -1,0 +1,107 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import dtrkit
+from studies import SPECS, simulator
+
+QUICK = {"name": "bootstrap", "replicates": 10, "seed": 1}
+REGIMES = {f"{a}{b}": [a, b] for a in (0, 1) for b in (0, 1)}
+
+
+def smart(size, confounded=False):
+    """Under (a, b), the mean is a / 2 + (1 - P(response)) b (2 a - 1), with P = 0.3 + 0.2 a."""
+    random = np.random.default_rng(2)
+    x, later, noise = random.normal(size=(3, size))
+    first, second = (random.random(size) < 1 / (1 + np.exp(-confounded * z)) for z in (x, later))
+    r = random.random(size) < 0.3 + 0.2 * first
+    y = x + later + first / 2 + ~r * second * (2 * first - 1) + noise
+    columns = {"x": x, "later": later, "first": first * 1, "r": r * 1, "y": y}
+    return pd.DataFrame(columns | {"second": np.where(r, np.nan, second)})
+
+
+def smart_spec(policies, treatment=(1, 1), free=("x", "x + first + later")):
+    first, second = (
+        {"treatment": own, "treatment_free": other, "blip": blip}
+        for own, other, blip in zip(treatment, free, (1, "first"), strict=True)
+    )
+    decisions = [
+        {"treatment": "first", "models": first},
+        {"treatment": "second", "eligible": "r == 0", "models": second},
+    ]
+    return {"outcome": "y", "decisions": decisions, "policies": policies, "variance": QUICK}
+
+
+@pytest.mark.parametrize("models", [{}, {"treatment": ("x", "later"), "free": (1, "first")}])
+def test_embedded_regimes_are_doubly_robust(models):
+    value = dtrkit.fit(smart_spec(REGIMES, **models), smart(20_000, True)).value(splits=1)
+    found = value.table.set_index("policy").loc[list(REGIMES)]
+    assert (abs(found["value"] - [0, -0.7, 0.5, 1]) < 3 * found["se"]).all()
+    assert found["se"].max() < 0.05
+    pair = value.comparisons.set_index(["policy", "versus"]).loc[("10", "11")]
+    assert abs(pair["difference"] + 0.5) < 3 * pair["se"] and len(value.comparisons) == 6
+
+
+def test_with_no_covariates_a_regime_is_near_its_weighted_mean():
+    frame = smart(1000)
+    table = dtrkit.fit(smart_spec(REGIMES, free=(1, "first")), frame).value(splits=1).table
+    for name, (a, b) in REGIMES.items():
+        own = frame[frame["first"] == a]
+        others = own.loc[own["second"] == b, "y"].mean() * (1 - own["r"])
+        row = table.set_index("policy").loc[name]
+        assert abs(row["value"] - (own["y"] * own["r"] + others).mean()) < row["se"] / 2
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        ([1], "1 choice, for 2 decisions"),
+        ([], "a list with one for each decision"),
+        ([1, 2], "At decision 2: This gives '2'"),
+        (["second", 1], "not known at this decision"),
+        ([1, "ifelse(y > 0, 1, 0)"], "The outcome cannot be"),
+    ],
+)
+def test_a_regime_that_cannot_be_followed_is_refused(policy, message):
+    with pytest.raises(dtrkit.DtrkitError, match=message):
+        dtrkit.check(smart_spec({"mine": policy}), smart(200))
+
+
+def test_a_saved_regime_is_scored_at_both_decisions():
+    terms = smart_spec({"best": [1, 1]})
+    rule = dtrkit.fit(terms, smart(3000)).rule
+    table = dtrkit.evaluate(rule, terms, smart(600)).value.table.set_index("policy")
+    # The two differ only for patients who had left them, which moves the outcome model alone.
+    assert abs(table.loc["best", "difference"]) < table["se"].iloc[0] / 20
+    assert table.loc["all 1", "difference"] == 0
+    assert abs(table["value"].iloc[0] - 1) < 3 * table["se"].iloc[0]
+
+
+def dose_spec(**changes):
+    return dtrkit.load_spec(SPECS / "dose.yaml").model_dump(exclude_none=True) | changes
+
+
+@pytest.mark.parametrize(
+    "models",
+    [{}, {"blip": 1}, {"treatment": 1, "treatment_free": "sex + marker + exp(marker)"}],
+    ids=["wrong treatment-free", "wrong blip too", "wrong treatment model"],
+)
+def test_a_doses_value_is_doubly_robust(models):
+    spec = dose_spec(policies={"ideal": "8 + marker", "seven": 7})
+    spec["models"] |= models
+    frame = simulator("dose_response", patients=15_000).load()
+    table = dtrkit.fit(spec, frame).value(splits=1).table.set_index("policy")
+    one = 42.5 - np.sinh(2) / 2
+    found = table.loc[["best single dose", "ideal", "seven"]]
+    assert (abs(found["value"] - [one, one + 2 / 3, one - 0.5]) < 3 * found["se"]).all()
+    assert (table["difference"].iloc[1] == 0) == ("blip" in models)
+
+
+def test_a_dose_that_nobody_got_is_not_supported_and_a_ratio_is_refused():
+    frame = simulator("dose_response", patients=400).load()
+    result = dtrkit.fit(dose_spec(policies={"huge": 14}), frame)
+    assert "a dose that their like almost never got" in result.value(splits=1).warnings[0].message
+    found = dtrkit.evaluate(result.rule, dose_spec(), simulator("dose_response", seed=9).load())
+    assert found.ranking is None and "better than the best single dose" in found.report()
+    with pytest.raises(dtrkit.DtrkitError, match="under a ratio it is not"):
+        dtrkit.fit(dose_spec(effect="ratio"), frame).value()
