@@ -17,7 +17,7 @@ from dtrkit.data.renaming import sole_match
 from dtrkit.engine.policies import Choices
 from dtrkit.engine.treatments.arms import gains
 from dtrkit.errors import DataError, Notice, SpecError
-from dtrkit.formulas.derived import ancestry
+from dtrkit.formulas.derived import ancestry, in_own_row
 from dtrkit.labels import find_label
 from dtrkit.rule.advice import Adviser
 from dtrkit.rule.patients import Patients, encode_patients
@@ -81,6 +81,13 @@ class Applied:
 
     def __post_init__(self) -> None:
         plan, records = self.analysis.plan, self.analysis.records
+        # The rows analysed may lack some of a patient's, and would give another history.
+        for name, expression in self.rule.derived.items():
+            if expression.calls and not sole_match(name, self.design.table.columns):
+                raise SpecError(
+                    f"The rule takes {name!r} from a patient's other rows. Add "
+                    f"`{name}: {expression.text}` under the spec's `derive`."
+                )
         used = self.columns
         for message in misuses_of(plan, self.index, "blip", used, records.known_at, {*used}):
             raise SpecError(f"The rule cannot be scored with this spec. {message}")
@@ -105,7 +112,7 @@ class Applied:
     def columns(self) -> tuple[str, ...]:
         """The data's columns that the rule's choice rests on."""
         inputs = (name for blip in self.adviser.decision.blips for name in blip.inputs)
-        names = sorted(ancestry(inputs, self.rule.derived))
+        names = sorted(ancestry(inputs, in_own_row(self.rule.derived)))
         return tuple(filter(None, (sole_match(name, self.design.table.columns) for name in names)))
 
     @property

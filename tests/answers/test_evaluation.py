@@ -142,6 +142,19 @@ def test_imputed_patients_are_all_scored():
         dtrkit.evaluate(published({"w": 1}), spec, frame.assign(w=frame["x"] ** 2))
 
 
+def test_a_history_is_the_specs_to_derive():
+    def visits(seed):
+        return cohort(seed=seed).assign(id=np.arange(400) // 4, visit=np.arange(400) % 4)
+
+    plain = SPEC | {"data": {"id": "id", "time": "visit"}}
+    spec = plain | {"derive": {"before": "lag(y)"}, "models": dict.fromkeys(MODELS, "x + before")}
+    rule = dtrkit.fit(spec, visits(0)).rule
+    with pytest.raises(dtrkit.SpecError, match=r"Add `before: lag\(y\)` under"):
+        dtrkit.evaluate(rule, plain, visits(1))
+    found = dtrkit.evaluate(rule, plain | {"derive": spec["derive"]}, visits(1))
+    assert found.unrecommended.to_numpy().tolist() == [["before is missing", 100]]
+
+
 def test_a_rule_with_no_tailoring_has_no_ranking():
     found = dtrkit.evaluate(published({"x": 0}), SPEC, cohort())
     assert found.to_dict()["calibration"]["slope"]["estimate"] is None
