@@ -169,6 +169,8 @@ def _evaluation(views: list[View]) -> Sentences:
             f"inverse probability weighting, cross-fitted over {value.folds} folds of patients, "
             "with t intervals clustered by patient."
         )
+        if not all(view.arms for view in views):
+            yield "For the dose, the weights assumed a mean outcome that is quadratic in it."
         if views[0].fitted.is_chosen:
             yield "The whole choice was repeated in each fold."
         if value.splits > 1:

@@ -50,7 +50,7 @@ def test_the_rule_must_beat_every_arm(fit, goal, lows, answer):
 
 
 def test_a_dose_survival_and_a_later_decision(example):
-    assert "This analysis cannot say." in words(example("dose"))
+    assert "does better than the best single dose." in words(example("dose"))
     assert "the rule's time ratio is 1." in words(example("dwsurv"))
     assert "later decisions" in worth(view_of(example("smart"), 1)).detail
     assert "later decisions" not in worth(view_of(example("smart"), 2)).detail

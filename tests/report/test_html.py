@@ -37,7 +37,7 @@ def test_the_page_is_whole_offline_and_shows_labels_as_typed(fit, trial, open_re
     assert page.title() == page.locator("h1").inner_text() == "<i>A</i> & B"
     assert page.locator("b, i, u").count() == 0
     assert [each.get_attribute("id") for each in page.locator("section").all()] == [
-        *("findings", "effects", "recommendations", "value", "preference"),
+        *("findings", "effects", "recommendations", "value", "benefit", "preference"),
         *("calculator", "diagnostics", "methods", "provenance"),
     ]
     for section in ("recommendations", "calculator", "diagnostics"):
@@ -45,7 +45,7 @@ def test_the_page_is_whole_offline_and_shows_labels_as_typed(fit, trial, open_re
         assert set(ODD.values()) <= {cell.strip() for cell in cells}
     assert "<mine>" in page.locator("#value table").inner_text()
     drawn = pictures(page.content())
-    assert len(drawn) == 10
+    assert len(drawn) == 12
     for name in ("recommendations", "outcome_by_arm", "sweep", "gain_curves", "weights"):
         assert set(ODD.values()) <= set(texts(drawn[name])), name
     assert "$a$ <u>" in texts(drawn["gain_curves"])
@@ -119,8 +119,9 @@ def test_an_error_that_names_a_row_is_withheld():
 
 @pytest.mark.usefixtures("no_pictures")
 def test_what_could_not_be_estimated_says_why(example, fit, trial):
-    why = "exactly a recommended dose. Use the gains of <code>rule.recommend</code>."
-    assert why in example("dose").report()
+    why = "under a ratio it is not. Use <code>effect: difference</code>."
+    spec = example("dose").spec.model_dump(exclude_none=True) | {"effect": "ratio"}
+    assert why in dtrkit.fit(spec).report()
     single = trial.assign(patient=pd.RangeIndex(len(trial)), previous_arm="a")
     assert "The lag test could not be run." in fit(data=single, lag_test=True).report()
 
