@@ -77,6 +77,41 @@ def test_a_saved_regime_is_scored_at_both_decisions():
     assert abs(table["value"].iloc[0] - 1) < 3 * table["se"].iloc[0]
 
 
+def test_a_regime_may_end_in_a_dose():
+    random = np.random.default_rng(0)
+    (x, spread, noise), first = random.normal(size=(3, 8000)), random.integers(2, size=8000)
+    dose = 5 + x / 2 + spread
+    y = x**2 + first - (dose - 5 - first) ** 2 + noise
+    models = {"treatment": 1, "treatment_free": 1, "blip": 1}
+    later = {"treatment": "x", "treatment_free": "first", "blip": "first", "blip_quadratic": 1}
+    spec = smart_spec({"right": [1, 6], "wrong": [0, 6]})
+    spec["decisions"] = [
+        {"treatment": "first", "models": models},
+        {"treatment": {"column": "dose", "type": "dose"}, "models": later},
+    ]
+    frame = pd.DataFrame({"x": x, "first": first, "dose": dose, "y": y})
+    table = dtrkit.fit(spec, frame).value(splits=1).table[:5]
+    assert (abs(table["value"] - [2, 1, 2, 2, 0]) < 3 * table["se"]).all()
+
+
+def test_a_regimes_chance_of_surviving_under_censoring():
+    random = np.random.default_rng(0)
+    first, second = random.integers(2, size=(2, 8000))
+    early = random.exponential(2 + first)
+    time = np.where(early < 1, early, 1 + random.exponential(1 + second * (1 + first)))
+    seen = np.minimum(time, random.exponential(4, 8000))
+    frame = pd.DataFrame({"first": first, "second": np.where(seen > 1, second, np.nan)})
+    frame = frame.assign(
+        t=seen, died=(seen == time) * 1, r=(seen <= 1) * 1, one=np.minimum(seen, 1)
+    )
+    spec = smart_spec(REGIMES, free=(1, "first"))
+    spec["outcome"] = {"name": "survival_probability", "time": "t", "event": "died", "horizon": 2}
+    spec["decisions"][0]["duration"] = "one"
+    table = dtrkit.fit(spec, frame).value(splits=1).table[3:7]
+    truth = [np.exp(-1 / (2 + a) - 1 / (1 + b * (1 + a))) for a, b in REGIMES.values()]
+    assert (abs(table["value"] - truth) < 3 * table["se"]).all() and table["se"].max() < 0.02
+
+
 def dose_spec(**changes):
     return dtrkit.load_spec(SPECS / "dose.yaml").model_dump(exclude_none=True) | changes
 
