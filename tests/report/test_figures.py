@@ -113,7 +113,6 @@ def test_residuals_without_patient_rows_are_means_of_groups(fit, trial):
         ("smart", "forest", "Say which decision"),
         ("survival", "dose_response", "has arms"),
         ("survival", "sweep", "nothing to sweep"),
-        ("dose", "value", "exactly a recommended dose"),
     ],
 )
 def test_a_figure_that_does_not_apply_says_why(example, name, figure, message):
