@@ -145,7 +145,7 @@ def smart(change):
         ),
         (lambda spec, one, two: two.pop("censoring"), "Add `censoring`"),
         (lambda spec, one, two: spec.update(lag_test=True), "no need of it"),
-        (lambda spec, one, two: spec["decisions"][0].update(duration="age"), "survival"),
+        (lambda spec, one, two: spec["decisions"][0].update(duration="age"), "time to an event"),
     ],
 )
 def test_refusals_with_several_decisions(change, words):
@@ -223,8 +223,8 @@ def test_survival_that_is_censored_by_the_trials_end_is_pointed_out():
     closed = frame.assign(
         days=frame["days"].clip(upper=end), died=frame["died"] & (frame["days"] < end)
     )
-    assert "late_censoring" not in codes(dtrkit.fit(SPECS / "survival.yaml", frame))
-    assert "late_censoring" in codes(dtrkit.fit(SPECS / "survival.yaml", closed))
+    assert "late_censoring" not in codes(dtrkit.fit(SPECS / "dwsurv.yaml", frame))
+    assert "late_censoring" in codes(dtrkit.fit(SPECS / "dwsurv.yaml", closed))
 
 
 def test_a_wild_value_that_passes_for_separation_is_pointed_to():

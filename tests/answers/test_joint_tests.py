@@ -91,4 +91,5 @@ def test_a_bootstrap_p_value_at_its_floor_is_shown_as_a_bound():
     result = fit(three_arm(), variance={"name": "bootstrap", "replicates": 99, "seed": 1})
     table = result.tidy()
     assert table["p_is_bound"].equals(table["p_value"] == 0.02) and table["p_is_bound"].any()
-    assert result.summary().count("<0.020") == table["p_is_bound"].sum()
+    bounds = table["p_is_bound"].sum() + result.average_effects()["p_is_bound"].sum()
+    assert result.summary().count("<0.020") == bounds

@@ -45,7 +45,8 @@ def test_json_is_strict(run):
 def test_the_outputs_and_recommend_agree(run):
     assert run("fit", study(), "--out", "out")[0] == 0
     names = {"results.json", "coefficients.csv", "recommendations.csv", "rule.json", "report.html"}
-    assert {path.name for path in Path("out").iterdir()} == names | {"weights.csv"}
+    names |= {"weights.csv", "average_effects.csv", "value.csv"}
+    assert {path.name for path in Path("out").iterdir()} == names
     status, out, _ = run("recommend", "out/rule.json", "rows.csv")
     assert status == 0 and out == Path("out/recommendations.csv").read_text()
     assert dtrkit.load_results("out/results.json") == dtrkit.fit("spec.yaml").to_dict()

@@ -188,5 +188,5 @@ def test_two_decisions(censoring, model, method):
 def test_the_bootstrap_refits_the_censoring(model):
     frame, models = simulator("event_times", patients=200).load(), LINEAR | {"censoring": model}
     result = fit(frame, models, variance=QUICK, data={"id": "patient"})
-    again = fit(resample(frame, 1, 3), models)
+    again = fit(resample(frame, 1, 3).assign(patient=range(200)), models, data={"id": "patient"})
     np.testing.assert_allclose(result.draws.iloc[3], again.params, rtol=1e-4)

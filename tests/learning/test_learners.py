@@ -146,7 +146,9 @@ def test_a_censored_time_is_learnt_from_its_pseudo_outcome():
     outcome = {"name": "restricted_mean", "time": "time", "event": "died", "horizon": 3}
     result, learnt = fit(spec(outcome=outcome, learners="lasso", tailoring="tree"), frame)
     assert learnt.tailored.tree.conditions == ["age <= 60", "age > 60"]
-    assert errors(result, [0, 0.8]) < 3
+    written = spec("0 + C(age > 60)", outcome=outcome, learners="lasso")
+    se = fit(written, frame)[0].tidy()["se"]  # the chosen tree has none of its own
+    assert (abs(result.tidy()["estimate"] - [0, 0.8]) < 3 * se).all()
 
 
 def test_a_rule_for_a_risk_does_not_ask_for_the_predicted_outcome():

@@ -28,7 +28,7 @@ def test_real_tailoring_is_found_under_either_goal(fit, goal):
 def test_one_arm_best_for_all_is_no_case_for_tailoring(fit, goal, best):
     said = words(fit(outcome="noise + 3 * (arm == 'b') - 3 * (arm == 'c')", goal=goal))
     assert f"No: the rule is {best} for all." in said
-    assert f"It chooses {best} for 100% of the 600 visits." in said
+    assert f"It chooses {best} for all 600 visits." in said
     assert "clear for 100%" in said
     assert "No variable clearly changes it." in said
 
@@ -41,11 +41,11 @@ def test_one_arm_best_for_all_is_no_case_for_tailoring(fit, goal, best):
         ("maximize", (1, -1, 1), "It is not clear that the rule beats giving b to all."),
     ],
 )
-def test_the_rule_must_beat_every_arm(fit, goal, lows, answer):
+def test_the_rule_must_beat_every_arm(fit, goal, lows, answer, monkeypatch):
     view = view_of(fit(goal=goal))
     table = view.value.table.assign(value=[5, 4, 1, 2, 3], difference_low=[0, *lows, 1])
     table["difference_high"] = table["difference_low"] + 2
-    vars(view)["value"] = replace(view.value, table=table)
+    monkeypatch.setattr(type(view), "value", replace(view.value, table=table))
     assert (worth(view).answer, worth(view).tone) == (answer, "doubt")
 
 
