@@ -242,7 +242,9 @@ def _balance(view: View) -> Finding:
     off = table[table["after"] > BALANCED].sort_values("after", ascending=False)["variable"]
     if off.empty:
         return Finding(topic, "The models' covariates are balanced.", detail)
-    if max(table["before"].max(), table["after"].max()) <= view.chance_imbalance:
+    model, formula = view.design.arrays.treatment_model, view.design.plan.formulas.get("treatment")
+    is_randomized = not (model.uses_formula and formula and formula.factors)
+    if is_randomized and table["after"].max() <= view.chance_imbalance:
         detail = (
             f"The largest {view.spread} {when} is {table['after'].max():.2f}, and randomizing so "
             f"many patients can give {view.chance_imbalance:.2f}. Nothing else was checked."

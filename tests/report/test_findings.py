@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 
+import dtrkit
 from dtrkit.report.findings import findings_of, lasting_effects, percent, worth
 
 
@@ -70,3 +73,11 @@ def test_lasting_effects(fit, example):
 def test_some_is_never_rounded_to_none_or_all():
     shown = [percent(share) for share in (0, 0.004, 0.5, 0.996, 1)]
     assert shown == ["0%", "under 1%", "50%", "over 99%", "100%"]
+
+
+@pytest.mark.parametrize(("shift", "answer"), [(0.2, "no more than chance"), (1, "remain in x")])
+def test_only_imbalance_beyond_chance_is_a_finding_in_a_trial(shift, answer):
+    x = np.tile(np.linspace(-1.7, 1.7, 50), 2) + np.repeat([0, shift], 50)
+    frame = pd.DataFrame({"x": x, "a": np.repeat(["a", "b"], 50), "y": np.sin(np.arange(100))})
+    models = {"treatment": "1", "treatment_free": "x", "blip": "1"}
+    assert answer in words(dtrkit.fit({"treatment": "a", "outcome": "y", "models": models}, frame))
