@@ -37,7 +37,7 @@ def test_the_page_is_whole_offline_and_shows_labels_as_typed(fit, trial, open_re
     assert page.title() == page.locator("h1").inner_text() == "<i>A</i> & B"
     assert page.locator("b, i, u").count() == 0
     assert [each.get_attribute("id") for each in page.locator("section").all()] == [
-        *("findings", "effects", "recommendations", "value", "benefit", "preference"),
+        *("findings", "patients", "effects", "recommendations", "value", "benefit", "preference"),
         *("calculator", "diagnostics", "methods", "provenance"),
     ]
     for section in ("recommendations", "calculator", "diagnostics"):
