@@ -7,7 +7,7 @@ import pytest
 
 import dtrkit
 from adapting import spec, trial
-from dtrkit.answers import value as values
+from dtrkit.answers import folds
 
 
 def step(frame):
@@ -42,13 +42,13 @@ def test_the_summary_prints_the_tree(chosen):
 
 
 def test_the_value_chooses_again_without_each_fold(chosen, monkeypatch):
-    left_out, adapt = [], values.adapt
+    left_out, adapt = [], folds.adapt
 
     def watched(analysis, workers, patients):
         left_out.append(~patients)
         return adapt(analysis, workers, patients)
 
-    monkeypatch.setattr(values, "adapt", watched)
+    monkeypatch.setattr(folds, "adapt", watched)
     rule = chosen[0].value().table.iloc[0]
     assert (np.sum(left_out, axis=0) == 1).all()
     assert rule["ci_low"] < 2 * 0.5 < rule["ci_high"]  # half gain 2, and the rest is centred on 0
