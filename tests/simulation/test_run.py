@@ -134,8 +134,8 @@ def test_a_changed_outcome_is_warned_of(study):
     [
         ("smart", {"name": "smart", "dropout": 0.1}, {"first_decision_only"}),
         ("dose", "dose_response", {"rules_not_scored"}),
-        ("dwsurv", "survival_trial", {"censoring_time_ignored"}),
-        ("survival", "event_times", set()),
+        ("dwsurv", "survival_trial", set()),
+        ("survival", {"name": "event_times", "patients": 5000}, set()),
     ],
 )
 def test_other_kinds_of_analysis(spec, dataset, warned):
