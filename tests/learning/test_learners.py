@@ -146,7 +146,8 @@ def test_a_censored_time_is_learnt_from_its_pseudo_outcome():
     outcome = {"name": "restricted_mean", "time": "time", "event": "died", "horizon": 3}
     result, learnt = fit(spec(outcome=outcome, learners="lasso", tailoring="tree"), frame)
     assert learnt.tailored.tree.conditions == ["age <= 60", "age > 60"]
-    assert errors(result, [0, 0.8]) < 3
+    # Three standard errors, which a chosen blip withholds.
+    assert result.tidy()["estimate"].tolist() == pytest.approx([0, 0.8], abs=0.18)
 
 
 def test_a_rule_for_a_risk_does_not_ask_for_the_predicted_outcome():
