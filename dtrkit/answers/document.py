@@ -16,6 +16,7 @@ from dtrkit.analysis.design import Design
 from dtrkit.answers.averages import average_effects
 from dtrkit.answers.coefficients import tidy
 from dtrkit.answers.learning import stored
+from dtrkit.answers.look_ahead import stored_look_ahead
 from dtrkit.answers.missing import beside_complete_rows, missing_table
 from dtrkit.answers.profiles import recommend_profiles
 from dtrkit.answers.recommendations import recommended
@@ -57,6 +58,7 @@ def document(fitted: Fitted) -> dict[str, Any]:
             "columns": missing_table(imputed),
             "blip": beside_complete_rows(fitted),
         }
+    content |= stored_look_ahead(fitted)
     if spec.profiles:
         content["profiles"] = recommend_profiles(fitted)
     if fitted.analysis.preference is not None:
@@ -66,6 +68,10 @@ def document(fitted: Fitted) -> dict[str, Any]:
     if spec.lag_test is not None:
         content["lag_test"] = _lag_test(fitted)
     content |= {"warnings": fitted.warnings, "provenance": provenance(fitted)}
+    return jsonable(content)
+
+
+def jsonable(content: dict[str, Any]) -> dict[str, Any]:
     plain: dict[str, Any] = _strict(to_jsonable_python(content, fallback=_plain))
     return plain
 
@@ -78,6 +84,11 @@ def provenance(fitted: Fitted) -> dict[str, Any]:
         "data_source": records.raw.source,
         "data_sha256": records.raw.sha256(),
         **({"baseline_sha256": records.baseline.sha256()} if records.baseline else {}),
+        "joined": [
+            {"source": each.table.source, "sha256": each.table.sha256(), "n_rows": len(each.table)}
+            | {"n_used": each.n_used, "n_patients": each.n_patients, "n_matched": each.n_matched}
+            for each in records.joins
+        ],
         "versions": {"dtrkit": __version__, "python": platform.python_version()}
         | {name: version(name) for name in libraries},
         "plugins": [

@@ -1,11 +1,13 @@
 """G-dWOLS at one decision, and backward induction over several."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dtrkit.arrays import Floats, Ints
-from dtrkit.engine import assignment, equations, nonlinear, weighting
+from dtrkit.engine import assignment, equations, look_ahead, nonlinear, weighting
 from dtrkit.engine.failures import Failure, Unidentified
 from dtrkit.engine.problem import Decision, Problem
 
@@ -24,7 +26,12 @@ class Stage:
 
 
 def fit_decision(
-    decision: Decision, outcome: Floats, counts: Floats, later: Floats | None, full: Stage | None
+    decision: Decision,
+    outcome: Floats,
+    counts: Floats,
+    later: Floats | None,
+    full: Stage | None,
+    sign: int,
 ) -> Stage:
     """The paper's steps 2 to 4; its step 1 made `decision`, and its step 5 is `Treatment.choose`.
 
@@ -50,19 +57,28 @@ def fit_decision(
 
     # The treatment-free and blip coefficients, from the weighted estimating equations.
     outcome, earlier = weighted.complete(outcome), (full.solution, full.system) if full else None
-    solve = equations.solve if decision.scale.is_linear else nonlinear.solve
-    solution, system = solve(decision, weighted.loadings, outcome, counts, earlier)
+    if decision.onward is None:
+        solve = equations.solve if decision.scale.is_linear else nonlinear.solve
+        solution, system = solve(decision, weighted.loadings, outcome, counts, earlier)
+    else:
+        solution, system, outcome = look_ahead.solve(
+            decision, weighted.loadings, outcome, counts, sign
+        )
     failures.add(solution.failures)
     return Stage(decision, outcome, weighted, system, solution, failures.first)
 
 
 def fit_regime(
-    problem: Problem, counts: Floats | None = None, full: list[Stage] | None = None
+    problem: Problem,
+    counts: Floats | None = None,
+    full: list[Stage] | None = None,
+    following: Mapping[int, Any] | None = None,
 ) -> list[Stage]:
     """Fit the last decision, then each earlier one to the outcome under the best later choices.
 
     `counts` is (batch, patients), for refits that start from `full`. Without them the data itself
-    is fitted, and a failure raises `Unidentified`.
+    is fitted, and a failure raises `Unidentified`. `following` has, by decision, the choices that
+    take the place of the best ones.
     """
     stages: list[Stage] = []
     carried, later = problem.outcome[None], None
@@ -77,14 +93,16 @@ def fit_regime(
             own = counts.take(decision.clusters.patient, axis=1)
         onward = None if later is None else later[:, decision.rows]
         start = full[decision.index] if full else None
-        stages.insert(0, fit_decision(decision, outcome, own, onward, start))
+        stages.insert(0, fit_decision(decision, outcome, own, onward, start, problem.sign))
         if decision.index > 0:
             if (
                 staying := stages[0].weighting.censoring
             ) is not None and decision.unseen.multiplies:
                 later = np.ones((len(own), carried.shape[-1])) if later is None else later
                 later[:, decision.rows] = staying
-            best = _under_best_choice(stages[0], problem.sign)
+            best = _under_best_choice(
+                stages[0], problem.sign, (following or {}).get(decision.index)
+            )
             carried = np.broadcast_to(carried, (len(own), *carried.shape[1:])).copy()
             carried[..., decision.rows] = decision.scale.carried(best)
     return stages
@@ -98,11 +116,13 @@ def first_failures(stages: list[Stage]) -> Ints:
     return failures
 
 
-def _under_best_choice(stage: Stage, sign: int) -> Floats:
+def _under_best_choice(stage: Stage, sign: int, instead: Any) -> Floats:
     """y + γ(x, best) - γ(x, received); for Q-learning, the fitted value under the best choice."""
     decision = stage.decision
     theta = np.where(stage.failures[:, None, None], 0, stage.solution.theta)
-    best = decision.baseline(theta) + decision.treatment.best_gain(decision.gains(theta), sign)
+    kind, gains = decision.treatment, decision.gains(theta)
+    gain = kind.best_gain(gains, sign) if instead is None else kind.gain(gains, instead)
+    best = decision.baseline(theta) + gain
     if decision.method.passes_back_fit:
         return decision.scale.mean(best)
     return decision.scale.moved(stage.outcome, best - theta @ decision.design)

@@ -1,5 +1,6 @@
 """From fitted coefficients to a rule."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -61,20 +62,47 @@ def make_rule(
         )
     used = [name for each in decisions for encoder in each.encoders for name in encoder.inputs]
     used += [name for each in plan.decisions if each.eligible for name in each.eligible.columns]
+    has_history = any(plan.derived[name].calls for name in needed_by(used, plan.derived))
+    where = plan.where if has_history else None
+    used += where.columns if where else ()
+    read = ancestry(used, plan.derived)
     return SavedRule(
         title=plan.spec.title,
-        outcome=builder.label(),
+        outcome=builder.label() + (analysis.course.words if analysis.course else ""),
         goal=plan.spec.goal,
         level=plan.spec.level,
         effect=plan.spec.effect,
         measure=analysis.scale.measure,
-        reading=_reading(analysis, ancestry(used, plan.derived)),
+        reading=_reading(analysis, read),
         derive=tuple((name, plan.derived[name].text) for name in needed_by(used, plan.derived)),
         id=plan.id_columns,
         time=analysis.records.time,
+        fitted_to=solution and fingerprint(analysis, analysis.designs[0].matrices),
+        where=None if where is None else where.text,
+        blanks=tuple(n for n in sorted(read) if _had_blanks(analysis, n, where)),
         preference=preference,
+        discount=analysis.course.discount if analysis.course else None,
         decisions=decisions,
     )
+
+
+def fingerprint(analysis: Analysis, blips: list[Floats]) -> str:
+    """Of the first decision's outcomes and blip columns, whatever the rows' order or the file."""
+    arrays = analysis.designs[0].arrays
+    outcome = analysis.rows.outcomes.values[arrays.rows]
+    sizes = np.unique(arrays.assignment.treatment, return_counts=True)[1]
+    # Each column is sorted alone, which is quick. Single precision survives another export.
+    columns = (np.sort(each.astype("<f4") + 0) for each in (outcome, sizes, *np.vstack(blips)))
+    return hashlib.sha256(b"".join(each.tobytes() for each in columns)).hexdigest()[:16]
+
+
+def _had_blanks(analysis: Analysis, name: str, where: Expression | None) -> bool:
+    """In the rows analysed, or in those that a patient's history took in or left out."""
+    records = analysis.records
+    tables = [analysis.rows.table]
+    tables += [records.underived] * any(each.calls for each in analysis.plan.derived.values())
+    tables += [records.raw] * (where is not None and name in where.columns)
+    return any(name in table and table.blank(name).any() for table in tables)
 
 
 def rule_notices(
@@ -175,8 +203,8 @@ def _reading(analysis: Analysis, columns: set[str]) -> Reading:
         # A column of one decision, such as x_2, has the codes of the column x that it came from.
         source = name.rpartition("_")[0] if name in records.known_at else name
         codes[name] = by_column.get(source, ())
-        if data.baseline and source in records.baseline_columns and source not in records.raw:
-            codes[name] += data.baseline.missing_values or ()
+        for joined in records.joins:
+            codes[name] += (joined.options.missing_values or ()) if source in joined.columns else ()
     return Reading(
         missing_values=data.missing_values,
         missing_by_column={name: each for name, each in codes.items() if each},
@@ -249,6 +277,7 @@ def _dates_in_knots(analysis: Analysis, design: Design) -> Iterator[Notice]:
 def _bounds(analysis: Analysis, design: Design) -> tuple[float, ...] | None:
     builder, outcomes = analysis.plan.toolkit.outcome, analysis.rows.outcomes
     plain = len(analysis.designs) == 1 and design.arms and analysis.plan.spec.goal == "maximize"
+    plain = plain and analysis.course is None  # later visits can repay any cost
     if not (plain and isinstance(builder, LinearBlend) and outcomes.follow_up is None):
         return None
     with calling(builder):

@@ -113,7 +113,9 @@ class _Step:
         if wanted is not None:
             with self.analysis.plan.source.at("tailoring"):
                 rows = order[sample.used]
-                blip, tailored = tailor(design, wanted, data, rows, self.arms, sample.seed)
+                blip, tailored = tailor(
+                    design, wanted, data, rows, self.arms, sample.seed, self.analysis.sign
+                )
         self.fitter.advance(1)
         words = "the tree's leaves" if tailored and tailored.tree else blip.encoder.formula
         base = extended(models["treatment_free"], blip.encoder, design.table, words)

@@ -38,6 +38,15 @@ class Residuals:
         losses: Floats = self.weights * (self.outcome - (self.exposure * effect).sum(axis=-1)) ** 2
         return losses
 
+    def gain(self, effect: Floats, sign: int) -> float:
+        """What the rule that `effect` implies gains over usual care, under overlap weights."""
+        basis = helmert(self.exposure.shape[1] + 1)
+        chances = np.eye(basis.shape[1])[self.arm] - self.exposure @ basis
+        inverse = 1 / chances.clip(1e-12)
+        weights = self.weights * inverse[np.arange(len(self)), self.arm] / inverse.sum(axis=1)
+        follows = (sign * effect @ basis).argmax(axis=1) == self.arm
+        return float(sign * (weights * self.outcome)[follows].sum())
+
     @cached_property
     def negligible(self) -> float:
         """A change in the total loss that is only rounding error."""

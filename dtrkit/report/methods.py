@@ -9,6 +9,7 @@ from dtrkit.answers.missing import sentences
 from dtrkit.answers.value import Value
 from dtrkit.fitting.record import Fitted
 from dtrkit.plugin.base import Plugin
+from dtrkit.report import look_ahead
 from dtrkit.report.view import View
 from dtrkit.wording import counted, listed
 
@@ -56,6 +57,15 @@ def _study(fitted: Fitted, view: View) -> Sentences:
     what = f"a treatment regime over {count} decisions" if count > 1 else "a treatment rule"
     backward = ", with backward induction" if count > 1 else ""
     yield f"We estimated {what} by {analysis.plan.toolkit.method.citation}{backward}, from {data}."
+    for joined in analysis.records.joins:
+        own = joined.options
+        rows = f"the rows of {joined.table.source} with {own.where}" if own.where else None
+        made = listed((f"{name} as {text}" for name, text in own.derive.items()), len(own.derive))
+        yield (
+            f"We joined {rows or joined.table.source} by {listed(['patient', *own.by])}, matching "
+            f"{joined.n_matched:,} of {counted(joined.n_patients, 'patient')}"
+            f"{f', and from that table defined {made}' if made else ''}."
+        )
     if (preparer := analysis.plan.toolkit.preparer) is not None:
         yield f"Records were made into observations by {_phrase(analysis, preparer)}."
     if spec.derive:
@@ -63,6 +73,8 @@ def _study(fitted: Fitted, view: View) -> Sentences:
         yield f"We defined {listed(derived, len(spec.derive))}."
     if spec.data.where:
         yield f"The analysis was restricted by the condition {spec.data.where}."
+    if spec.keep:
+        yield f"Once the columns were derived, we kept the rows with {spec.keep}."
     if analysis.rows.n_dropped:
         yield f"We excluded {counted(analysis.rows.n_dropped, 'observation')} with missing values."
     if fitted.imputed is not None:
@@ -76,7 +88,9 @@ def _study(fitted: Fitted, view: View) -> Sentences:
     yield f"The outcome, to be {spec.goal}d, was {outcome}{at}."
     if not view.scale.is_linear:
         yield view.scale.method
-    if count == 1 and view.is_repeated:
+    if analysis.course is not None:
+        yield look_ahead.method(analysis.course.discount)
+    elif count == 1 and view.is_repeated:
         yield "The rule is myopic: it optimizes the outcome of each visit, not of later ones."
 
 
@@ -155,6 +169,8 @@ def _evaluation(views: list[View]) -> Sentences:
             f"inverse probability weighting, cross-fitted over {value.folds} folds of patients, "
             "with t intervals clustered by patient."
         )
+        if not all(view.arms for view in views):
+            yield "For the dose, the weights assumed a mean outcome that is quadratic in it."
         if views[0].fitted.is_chosen:
             yield "The whole choice was repeated in each fold."
         if value.splits > 1:

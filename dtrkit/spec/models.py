@@ -259,6 +259,13 @@ class LagTest(Section):
     """The column with the previous treatment. Left out, the patient's previous row supplies it."""
 
 
+class LookAhead(Section):
+    """One rule for repeated visits that also counts the later visits' outcomes."""
+
+    discount: float = Field(ge=0, le=1)
+    """What the next visit's outcome is worth against this one's. At 0 the rule is myopic."""
+
+
 class Learners(Section):
     """What predicts in place of a formula's own regression. One left out keeps its formula."""
 
@@ -306,6 +313,20 @@ class ColumnLabel(Section):
         return self
 
 
+def _policy(value: Any) -> Any:
+    is_list = isinstance(value, list | tuple)
+    steps = tuple(map(_text, value if is_list else [value]))
+    if not (steps and all(isinstance(step, str) and step for step in steps)):
+        raise ValueError("Give an expression, or a list with one for each decision.")
+    return steps if is_list else steps[0]
+
+
+Policy = Annotated[
+    str | tuple[str, ...],
+    BeforeValidator(_policy, json_schema_input_type=str | int | list[str | int]),
+]
+
+
 def _switch(value: Any) -> Any:
     return ({} if value else None) if isinstance(value, bool) else value
 
@@ -346,6 +367,8 @@ class Spec(Section):
     """One learner for both nuisance models, or one for each. Left out, the formulas as written."""
     tailoring: Annotated[Tailoring, _short_for("name")] | None = None
     """How to choose among the blip's variables. Left out, the blip as written."""
+    look_ahead: LookAhead | None = None
+    """Fit the rule to a course's discounted outcomes. Left out, to each visit's own."""
     correlation: Slot = Choice(name="independence")
     """The working correlation between a patient's rows."""
     variance: Slot | None = None
@@ -354,8 +377,9 @@ class Spec(Section):
     """The confidence level of intervals."""
     profiles: dict[Text, dict[Text, Label]] = Field(default_factory=dict)
     """Named patients to recommend for."""
-    policies: dict[Text, Text] = Field(default_factory=dict)
-    """Rules of your own to score beside the estimated one: expressions that give an arm."""
+    policies: dict[Text, Policy] = Field(default_factory=dict)
+    """Rules of your own to score beside the estimated one: an expression that gives an arm or a
+    dose, or a list with one for each decision."""
     lag_test: Annotated[LagTest | None, BeforeValidator(_switch)] = None
     """`true` adds the test for an effect of the previous treatment to the summary."""
 

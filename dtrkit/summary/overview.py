@@ -21,8 +21,11 @@ def study_lines(analysis: Analysis, imputed: Imputed | None) -> Lines:
     )
     data += f" from {analysis.records.raw.source}"
     data += f", where {spec.data.where}" if spec.data.where else ""
+    data += f", keeping {spec.keep}" if spec.keep else ""
     data += f"; {rows.n_dropped:,} dropped for missing values" if rows.n_dropped else ""
     yield "Data", data
+    if joins := analysis.records.joins:
+        yield "Joined", "; ".join(each.account() for each in joins)
     if imputed is not None:
         yield (
             "Imputed",
@@ -33,6 +36,7 @@ def study_lines(analysis: Analysis, imputed: Imputed | None) -> Lines:
     if analysis.shown_preference is not None:
         name, preference = analysis.shown_preference
         outcome += f", at {name} = {preference.headline:g}"
+    outcome += analysis.course.words if analysis.course else ""
     yield "Outcome", f"{outcome}; {'higher' if spec.goal == 'maximize' else 'lower'} is better"
     several = f", by backward induction over {len(analysis.designs)} decisions"
     yield "Method", toolkit.method.title + (several if len(analysis.designs) > 1 else "")
