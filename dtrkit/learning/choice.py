@@ -42,6 +42,8 @@ class Search:
     depth: int
     least: int
     seed: int
+    sign: int
+    """1 to maximize, -1 to minimize."""
 
     def take(self, rows: Ints) -> "Search":
         terms = replace(self.terms, columns=self.terms.columns[rows])
@@ -62,13 +64,28 @@ class Choice:
     candidates: tuple[Candidate, ...]
     chosen: Candidate
     blip: Score | Node
+    gain: float
+    """Of its rule, on rows that took no part in finding it."""
 
 
 def choose(search: Search) -> Choice:
+    """A term that the spec did not write must also make a better rule.
+
+    A square can fit the size of an effect better, and yet misplace where its sign changes.
+    """
+    found, terms = _by_loss(search), search.terms
+    if not (isinstance(found.blip, Score) and {*found.blip.terms} & {*terms.unasked}):
+        return found
+    groups = [each[:0] if at in terms.unasked else each for at, each in enumerate(terms.groups)]
+    plain = _by_loss(replace(search, terms=replace(terms, groups=groups)))
+    return found if found.gain > plain.gain + abs(plain.gain) * 1e-9 else plain
+
+
+def _by_loss(search: Search) -> Choice:
     data, scores, trees = search.data, search.scores(), search.trees()
     forms: list[tuple[Form, int]] = [("sparse" if n else "none", n) for n in range(len(scores))]
     forms += [("tree", n + 2) for n in range(len(trees))]
-    losses = _held_out(search, len(scores), len(trees))
+    losses, gains = _held_out(search, len(scores), len(trees))
     patient = np.unique(data.patient, return_inverse=True)[1]
     by_patient = np.array([np.bincount(patient, each) for each in losses]) / data.weights.sum()
     means = by_patient.sum(axis=1)
@@ -86,7 +103,7 @@ def choose(search: Search) -> Choice:
     close = np.flatnonzero(means - means[best] <= margins)
     chosen = int(min(close, key=lambda at: (costs[at], means[at])))
     blips: list[Score | Node] = [*scores, *trees]
-    return Choice(candidates, candidates[chosen], blips[chosen])
+    return Choice(candidates, candidates[chosen], blips[chosen], float(gains[chosen]))
 
 
 def _p_of_no_tailoring(search: Search, level: Score, patient: Ints) -> float:
@@ -107,10 +124,11 @@ def _p_of_no_tailoring(search: Search, level: Score, patient: Ints) -> float:
     return float(chdtrc(len(totals), totals @ totals))
 
 
-def _held_out(search: Search, n_scores: int, n_trees: int) -> Floats:
-    """(candidates, rows): each row's loss under what the same search finds in the other folds."""
+def _held_out(search: Search, n_scores: int, n_trees: int) -> tuple[Floats, Floats]:
+    """Each candidate's loss by row, and its gain, as the same search finds it in other folds."""
     data = search.data
     losses = np.empty((n_scores + n_trees, len(data)))
+    gains = np.zeros(len(losses))
     for fitted, held in splits(assign_folds(data.patient, data.arm, FOLDS, search.seed)):
         rest, own = search.take(fitted), search.take(held)
         # The leaves of a fold's tree may be smaller in step with its share of the patients.
@@ -121,7 +139,8 @@ def _held_out(search: Search, n_scores: int, n_trees: int) -> Floats:
         ]
         effects = [*_padded(scores, n_scores), *_padded(trees or scores[:1], n_trees)]
         losses[:, held] = [own.data.losses(effect) for effect in effects]
-    return losses
+        gains += [own.data.gain(effect, search.sign) for effect in effects]
+    return losses, gains
 
 
 def _padded(effects: list[Floats], count: int) -> list[Floats]:

@@ -27,6 +27,7 @@ def tailor(
     rows: Ints,
     arms: Ints,
     seed: int,
+    sign: int,
 ) -> tuple[Model, Tailored]:
     """`data` is on the design's `rows`; `arms` are its arms' numbers in `data`."""
     written, encoder = design.plan.formulas["blip"], design.models["blip"].encoder
@@ -49,6 +50,7 @@ def tailor(
         depth=wanted.depth if wanted.name == "tree" else AUTO_DEPTH,
         least=wanted.min_per_arm or LEAST_PATIENTS,
         seed=seed,
+        sign=sign,
     )
     choice = choose(search)
     if isinstance(choice.blip, Score):

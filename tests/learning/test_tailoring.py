@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import dtrkit
 from adapting import adapted, fit, spec, trial
+from dtrkit.learning.choice import _by_loss, choose
 from dtrkit.learning.rounding import roundest
 from dtrkit.workers import Workers
 
@@ -89,6 +90,18 @@ def test_auto_bends_a_line_and_sparse_keeps_to_the_terms_written():
     found = [adapted(spec(tailoring=name), frame).analysis for name in ("auto", "sparse")]
     assert found[0].designs[0].models["blip"].encoder.formula == "noise + I(noise ** 2)"
     assert "**" not in found[1].designs[0].models["blip"].encoder.formula
+
+
+@pytest.mark.parametrize("goal", ["maximize", "minimize"])
+def test_a_square_that_would_misplace_the_change_of_sign_is_left_out(goal):
+    """The effect is curved, but its sign changes along the line noise + crp = u + v."""
+    u, v = np.random.default_rng(9).normal(size=(2, 4000))
+    frame = trial(lambda f: [5 * ((f["noise"] + f["crp"]).clip(0) - (u + v).clip(0))], 4000)
+    frame = frame.assign(u=u, v=v)
+    blip = "noise + crp + u + v"
+    search = choice(spec(blip, tailoring="auto", goal=goal), frame).offered.search
+    assert {*_by_loss(search).blip.terms} & {*search.terms.unasked}
+    assert sorted(choose(search).blip.terms) == [0, 1, 2, 3]
 
 
 def test_a_tree_sees_past_a_first_split_that_gains_nothing():
