@@ -168,6 +168,12 @@ def value_table(fitted: Fitted) -> pd.DataFrame | None:
     return pd.concat(tables, names=["decision"]).reset_index("decision").reset_index(drop=True)
 
 
+def policy_comparisons(fitted: Fitted) -> pd.DataFrame | None:
+    """Each pair of the spec's `policies`, if it has two."""
+    value = usual_value(fitted, 0)
+    return value.comparisons if isinstance(value, Value) and len(value.comparisons) else None
+
+
 def _unseen_errors(solved: Solved, index: int, scored: list[Policy]) -> Floats:
     """(policies, cells): what no score shows, the doubt about cells whose outcome never varies."""
     stage, cells = solved.plain_fit.stages[index], solved.flat_cells[index]

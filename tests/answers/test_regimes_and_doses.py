@@ -42,6 +42,12 @@ def test_embedded_regimes_are_doubly_robust(models):
     assert abs(pair["difference"] + 0.5) < 3 * pair["se"] and len(value.comparisons) == 6
 
 
+def test_the_results_file_compares_the_regimes():
+    result = dtrkit.fit(smart_spec(REGIMES), smart(300))
+    stored = pd.DataFrame(result.to_dict()["comparisons"])
+    pd.testing.assert_frame_equal(stored, result.value().comparisons)
+
+
 def test_with_no_covariates_a_regime_is_near_its_weighted_mean():
     frame = smart(1000)
     table = dtrkit.fit(smart_spec(REGIMES, free=(1, "first")), frame).value(splits=1).table

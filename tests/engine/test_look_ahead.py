@@ -240,3 +240,10 @@ def test_the_il7_trial_shows_a_rule_what_visit_windows_would():
     np.testing.assert_allclose(shown, windows[shown.columns].astype(float))
     with pytest.raises(dtrkit.DataError, match="0, 1, 2 or 3"):
         simulator("il7_trial").follow(lambda rows: 4)
+
+
+def test_no_one_visit_value_is_given_for_it():
+    result = fit()
+    assert result.to_dict()["value"] is None
+    with pytest.raises(dtrkit.DtrkitError, match="looks ahead"):
+        dtrkit.evaluate(result.rule, spec(BLIP, look_ahead=None), SMALL)
