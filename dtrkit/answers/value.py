@@ -247,14 +247,12 @@ def _course(fit: Fit, index: int, policy: Policy) -> Iterator[tuple[Stage, Choic
 
 def _heavy(fit: Fit, index: int, policies: Mapping[str, Policy]) -> Iterator[Notice]:
     """A value divides by the propensity, however tame the fit's own weights are."""
-    if not all(stage.decision.treatment.arms for stage in fit.stages[index:]):
-        return
     groups = {}
     for name, policy in policies.items():
         weights = np.ones(fit.problem.outcome.shape[1])
         for stage, choices in _course(fit, index, policy):
             decision, propensity = stage.decision, stage.weighting.propensity
-            own = decision.treatment.policy_weights(decision.assignment, propensity, choices)
+            own = decision.treatment.inverse_chances(decision.assignment, propensity, choices)
             weights[decision.rows] *= own
         groups[repr(name)] = weights[fit.stages[index].decision.rows]
     if found := [*dominated(groups)]:

@@ -132,6 +132,18 @@ def test_heavy_inverse_propensities_are_named_though_the_fits_weights_are_tame(
     assert any(each["code"] == "extreme_weights" for each in stored) == is_warned
 
 
+@pytest.mark.parametrize(("confounding", "is_warned"), [(0.5, False), (1.8, True)])
+def test_heavy_inverse_propensities_are_named_though_a_dose_follows(confounding, is_warned):
+    frame = cohort(confounding).assign(dose=lambda f: np.random.default_rng(1).random(len(f)))
+    models = {"treatment": "x", "treatment_free": "x", "blip": "1"}
+    dose = {"column": "dose", "type": "dose"}
+    later = {"treatment": dose, "models": models | {"blip_quadratic": "1"}}
+    spec = {"outcome": "y", "decisions": [{"treatment": "a", "models": models}, later]}
+    result = dtrkit.fit(spec | {"variance": {"name": "bootstrap", "replicates": 10}}, frame)
+    warned = {each.code for each in result.value(decision=1, splits=1).warnings}
+    assert ("extreme_weights" in warned) == is_warned
+
+
 @pytest.mark.parametrize("treatment", [None, "x"])
 def test_it_says_when_it_has_no_treatment_model(treatment):
     said = plain(cohort(1, 200), treatment, method="q_learning").value(splits=1).description

@@ -72,6 +72,8 @@ class Arms(Treatment):
     def policy_weights(self, data: Assignment, propensity: Floats, choices: Choices) -> Floats:
         return self.follows(data, choices) / _at_received(propensity[0], data)
 
+    inverse_chances = policy_weights
+
     def follows(self, data: Assignment, choices: Choices) -> Bools:
         return np.asarray(choices == data.treatment)
 

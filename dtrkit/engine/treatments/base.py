@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from dtrkit.arrays import Bools, Floats, Ints
@@ -101,6 +102,10 @@ class Treatment(ABC):
     @abstractmethod
     def policy_weights(self, data: Assignment, propensity: Any, choices: Choices) -> Floats:
         """The w(x, a) for which E[w f(x, a) | x] = f(x, choice)."""
+
+    def inverse_chances(self, data: Assignment, propensity: Any, choices: Choices) -> Floats:
+        """Those weights, if they divide by the chance of the choice; or else 1."""
+        return np.ones(len(choices))
 
     @abstractmethod
     def follows(self, data: Assignment, choices: Choices) -> Bools:
