@@ -87,9 +87,8 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
     values, seen = np.zeros((len(stacked), len(table))), np.zeros(len(table), bool)
     values[:, ~unseen], seen[~unseen] = stacked, outcome.seen
     _check_limits(plan, table, values)
-    if times is not None:
-        time, status = (checked(builder, "times", each, (len(present),)) for each in times)
-        times = None if unseen.any() else (time, status.astype(np.intp))
+    times = checked_times(builder, times, len(present))
+    times = None if unseen.any() else times
     blend, followed = values[1:] if ends else None, outcome.follow_up
     return Outcomes(
         values[0], blend, seen, followed, outcome.values, inputs, outcome.horizon, exposure, times
@@ -120,3 +119,14 @@ def checked_outcome(builder: OutcomeBuilder, built: object, rows: int) -> Outcom
         raise fault(builder, "must give a `horizon` and `follow_up` just if it `is_time_to_event`")
     values = checked(builder, "an outcome", built.values, (rows,))
     return Outcome(values, seen, follow_up, built.horizon, exposure)
+
+
+def checked_times(
+    builder: OutcomeBuilder, given: tuple[Floats, Ints] | None, rows: int
+) -> tuple[Floats, Ints] | None:
+    if given is None:
+        if builder.is_time_to_event:
+            raise fault(builder, "must give `times_and_ends`, since it `is_time_to_event`")
+        return None
+    time, status = (checked(builder, "times", each, (rows,)) for each in given)
+    return time, status.astype(np.intp)

@@ -70,7 +70,10 @@ class OutcomeBuilder(Plugin):
         return {}
 
     def times_and_ends(self, inputs: Mapping[str, Floats]) -> tuple[Floats, Ints] | None:
-        """Each row's follow-up, and its end: 0 censored, 1 the event, 2 a competing event."""
+        """Each row's follow-up, and its end: 0 censored, 1 the event, 2 a competing event.
+
+        A builder that `is_time_to_event` must give them.
+        """
         return None
 
     def measured_in(self) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from hypothesis import strategies as st
 
-from dtrkit.analysis.outcomes import checked_outcome
+from dtrkit.analysis.outcomes import checked_outcome, checked_times
 from dtrkit.arrays import Bools, Floats, Ints, read_only
 from dtrkit.errors import DataError
 from dtrkit.plugin.guard import checked
@@ -80,7 +80,8 @@ def _columns(outcome: Outcome) -> Floats:
 
 
 def _valid(builder: OutcomeBuilder, inputs: Inputs) -> None:
-    outcome = _build(builder, _accepted(builder, inputs))
+    outcome = _build(builder, inputs := _accepted(builder, inputs))
+    checked_times(builder, builder.times_and_ends(inputs), _rows(inputs))
     if builder.is_survival_time and "time" in inputs:
         checked(builder, "survival times", outcome.values[outcome.seen], (None,), "positive")
 

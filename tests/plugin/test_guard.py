@@ -78,6 +78,20 @@ def test_an_outcome_is_one_kind_of_time():
         dtrkit.check(ARMS | {"outcome": {"name": "both", "column": "y"}}, plugins=[Both])
 
 
+def test_an_outcome_at_a_horizon_gives_its_times():
+    """Without them, a decision made after the horizon would be fitted as one without effect."""
+
+    class Timeless(REGISTRY.find("outcome", "column").plugin):
+        name, is_time_to_event = "timeless", True
+
+        def build(self, inputs):
+            time = np.minimum(np.abs(inputs["column"]), 1)
+            return dtrkit.Outcome(time, time >= 0, time, 1)
+
+    with pytest.raises(dtrkit.PluginError, match="must give `times_and_ends`"):
+        dtrkit.check(ARMS | {"outcome": {"name": "timeless", "column": "y"}}, plugins=[Timeless])
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_the_wrong_type(method):
     assert_named(method, lambda *_: 1.5, "(return|raised TypeError)")

@@ -159,6 +159,7 @@ def refuse(input, rows):
         ("column", "build", lambda right, x: refuse("column", [0]), "needs a mask"),
         ("column", "build", lambda right, x: refuse("column", right(x) < 1e9), "refused every"),
         ("survival", "build", lambda right, x: dtrkit.Outcome(x["time"], x["event"] == 1), "zero"),
+        ("survival", "times_and_ends", lambda right, x: (x["time"][1:], x["event"]), "of shape"),
         ("utility", "blend", lambda right, x, eta: right(x, eta**2), "straight line"),
         ("utility", "build", lambda right, x: right(x) + 1, "at the headline"),
         ("utility", "bounds", lambda right, x, arm: np.zeros(5), "bounds of shape"),

@@ -50,8 +50,7 @@ class AtHorizon(Timed):
 
     def in_time(self, rows: Rows) -> Rows:
         horizon, times, say = rows.outcomes.horizon, rows.outcomes.times, self.plan.source.say
-        if horizon is None or times is None:
-            return rows
+        assert horizon is not None and times is not None
         if not ((times[1] == 1) & (times[0] <= horizon)).any():
             fact = f"No event is seen by the horizon, {horizon:g}."
             raise DataError(say(("outcome",), f"{fact} Check it, and the event's coding."))
@@ -97,8 +96,7 @@ class AtHorizon(Timed):
         )
 
     def notices(self, outcomes: Outcomes, arrays: Decision) -> Iterator[Notice]:
-        if outcomes.horizon is None or outcomes.times is None:
-            return
+        assert outcomes.horizon is not None and outcomes.times is not None
         time, arm = outcomes.times[0][arrays.rows], arm_of(arrays.assignment)
         left = np.bincount(arm, time >= outcomes.horizon)
         censored = np.bincount(arm, ~outcomes.seen[arrays.rows])
