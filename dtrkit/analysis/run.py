@@ -83,13 +83,6 @@ class Analysis:
         ends = self.rows.outcomes.ends
         return self.preference if ends is not None and (ends[0] != ends[1]).any() else None
 
-    @cached_property
-    def is_linear(self) -> bool:
-        """Whether θ is linear in a blended outcome, so that one fit serves every preference."""
-        plain = len(self.designs) == 1 and not self.plan.toolkit.correlation.is_estimated()
-        plain = plain and self.course is None
-        return plain and self.scale.is_linear and self.preference is not None
-
     @property
     def sign(self) -> Literal[1, -1]:
         return 1 if self.plan.spec.goal == "maximize" else -1

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pydantic import ValidationError
@@ -68,7 +69,7 @@ def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolki
         for key, each in decisions
     )
     schemes = tuple(
-        for_decision("weights", each.weights, key, "overlap") if method.takes_weights else None
+        method.scheme(partial(for_decision, "weights", each.weights, key, "overlap"))
         for key, each in decisions
     )
     variance = spec.variance or Choice(name="bootstrap" if len(decisions) > 1 else "sandwich")

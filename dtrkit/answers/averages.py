@@ -60,9 +60,8 @@ class Averages:
         is_common = self.fitted.common_effect is not None
         if is_common and self.design.arrays.time_at_risk is not None:
             who += ", each counting as much as their exposure"
-        # Where ratios vary, neither of these is the ratio of two arms' mean outcomes.
-        if not analysis.scale.is_linear and self.design.models["blip"].encoder.inputs:
-            who += ", taken to share one ratio" if is_common else ", as a geometric mean of ratios"
+        if self.design.models["blip"].encoder.inputs:
+            who += analysis.scale.averaged(is_common)
         if self.design.number < len(analysis.designs) or discount_of(self.fitted.spec):
             who += ", if the rule is followed afterwards"
         return who

@@ -9,7 +9,7 @@ from dtrkit.engine.estimate import Estimate
 from dtrkit.fitting.lag import previous_treatment
 from dtrkit.fitting.record import at_preference
 from dtrkit.fitting.rule_making import make_rule
-from dtrkit.fitting.solving import point_fit
+from dtrkit.fitting.solving import is_blended, point_fit
 
 
 def check_extras(analysis: Analysis) -> None:
@@ -31,7 +31,7 @@ def check_refits(first: Analysis, others: list[Analysis]) -> None:
         return  # It has one preference, and learning from each data set would cost a whole fit.
     for analysis in others:
         point_fit(analysis)
-    if first.preference is not None and not first.is_linear:
+    if first.preference is not None and not is_blended(first):
         name, preference = first.preference
         for point in sorted({*preference.points()} - {preference.headline}):
             with at_preference(name, point):

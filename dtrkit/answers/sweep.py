@@ -24,7 +24,7 @@ class Sweep:
         self._fitted, (self.name, preference) = fitted, fitted.analysis.preference
         self.headline = preference.headline
         self.values = preference.points()
-        self.exact = fitted.analysis.is_linear
+        self.exact = fitted.is_blended
         """True where one fit gives every preference, so that any `values` may be asked for."""
 
     def tidy(self, values: list[float] | None = None) -> pd.DataFrame:

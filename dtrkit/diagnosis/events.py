@@ -12,8 +12,8 @@ from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Bools, Floats, Ints, narrow
 from dtrkit.data.table import Table
-from dtrkit.diagnosis.support import NOTABLE_SHARE
 from dtrkit.engine.estimate import Estimate
+from dtrkit.engine.measures import MEASURES
 from dtrkit.engine.policies import expected_outcomes
 from dtrkit.engine.regime import Stage
 from dtrkit.errors import Notice
@@ -101,21 +101,13 @@ def event_cautions(analysis: Analysis, design: Design, stage: Stage) -> Iterator
     if design.number == 1:
         yield from scale.caveats
         builder = analysis.plan.toolkit.outcome
-        if (
-            builder.kind_of_mean in ("risk", "rate")
-            and "goal" not in analysis.plan.spec.model_fields_set
-        ):
-            yield Notice(
-                "goal_assumed",
-                f"The rule seeks to raise {builder.label()}, since the spec has no `goal`. If the "
-                "event is a bad one, write `goal: minimize`; if a good one, `goal: maximize`.",
-            )
+        if "goal" not in analysis.plan.spec.model_fields_set:
+            yield from MEASURES[builder.kind_of_mean].if_no_goal(builder.label())
     yield from _exposure_follows_treatment(design, stage)
-    values, what = outcomes.values[arrays.rows][outcomes.seen[arrays.rows]], "with"
+    values = outcomes.values[arrays.rows][outcomes.seen[arrays.rows]]
     if (events := analysis.plan.endpoint.events(values, scale)) is None:
         return
-    if scale.percent > 1 and events > len(values) / 2:
-        events, what = len(values) - events, "without"
+    events, what = scale.measure.scarce(events, len(values))
     if events < EVENTS_PER_COEFFICIENT * (size := arrays.blocks[-1].stop):
         yield Notice(
             "few_events",
@@ -123,16 +115,7 @@ def event_cautions(analysis: Analysis, design: Design, stage: Stage) -> Iterator
             f"event: fewer than {EVENTS_PER_COEFFICIENT} each. The estimates are unstable, and "
             "their intervals may not hold. Use fewer terms.",
         )
-    if scale.percent > 1:
-        fitted = expected_outcomes(stage)
-        if (share := (np.abs(fitted - 0.5) > 0.5 + 1e-6).any(axis=0).mean()) >= NOTABLE_SHARE:
-            yield Notice(
-                "risk_out_of_range",
-                f"For {share:.0%} of the rows, the model puts a probability outside 0 to 1 (from "
-                f"{fitted.min():.2f} to {fitted.max():.2f}). The treatment-free model or the blip "
-                "is wrong there, and a wrong blip makes the effects wrong. "
-                f"{scale.if_risk_outside}, or change the terms.",
-            )
+    yield from scale.measure.if_impossible(lambda: expected_outcomes(stage), scale.if_risk_outside)
 
 
 def _exposure_follows_treatment(design: Design, stage: Stage) -> Iterator[Notice]:

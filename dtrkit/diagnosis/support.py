@@ -8,11 +8,11 @@ from dtrkit.analysis.design import Design
 from dtrkit.analysis.models import Model
 from dtrkit.arrays import Bools, Floats
 from dtrkit.engine.regime import Stage
+from dtrkit.engine.support import NOTABLE_SHARE
 from dtrkit.errors import Notice
 from dtrkit.plugin.treatment import Assignment
 from dtrkit.wording import counted, listed
 
-NOTABLE_SHARE = 0.01
 BY_CHANCE = 1e-4  # an empty cell that is likelier than this is not remarked on
 
 

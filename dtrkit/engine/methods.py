@@ -1,6 +1,6 @@
 """The methods. Each says what multiplies the residuals, and what is passed back."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from dtrkit.arrays import Floats
@@ -21,7 +21,11 @@ class Method:
         "Thiébaut, “Evaluating the use of generalized dynamic weighted ordinary least squares for "
         "individualized HIV treatment strategies”)"
     )
-    takes_weights = uses_propensity = True
+    uses_propensity = True
+
+    def scheme(self, choose: Callable[[], Any]) -> Any:
+        """Its weight scheme, or None if it takes none."""
+        return choose()
 
     def instruments(self, decision: "Decision") -> list[Floats]:
         """The columns of L before weighting."""
@@ -34,6 +38,14 @@ class Method:
     def passed_back(self, stage: "Stage", theta: Floats, best: Floats) -> Floats:
         """y + γ(x, best) - γ(x, received); `best` is the linear predictor at the best choice."""
         return stage.decision.scale.moved(stage.outcome, best - theta @ stage.decision.design)
+
+    def lines(self, model: str) -> list[tuple[str, str]]:
+        """The summary's, for its treatment model."""
+        return [("Propensity", model)]
+
+    def sentences(self, model: str, has_value: bool) -> list[str]:
+        """The same for the Methods paragraph."""
+        return [f"The treatment model was {model}."]
 
     def notices(self, outside: Iterable[str]) -> Iterator[Notice]:
         """`outside` are the blip's columns that the treatment-free model lacks."""
@@ -49,7 +61,9 @@ class Method:
 class GEstimation(Method):
     name = "g_estimation"
     title = citation = "G-estimation"
-    takes_weights = False
+
+    def scheme(self, choose: Callable[[], Any]) -> None:
+        return None
 
     def instruments(self, decision: "Decision") -> list[Floats]:
         return [decision.treatment_free.columns, *(blip.columns for blip in decision.blips)]
@@ -66,10 +80,17 @@ class GEstimation(Method):
 class QLearning(Method):
     name = "q_learning"
     title = citation = "Q-learning"
-    takes_weights = uses_propensity = False
+    uses_propensity = False
+    scheme = GEstimation.scheme
 
     def passed_back(self, stage: "Stage", theta: Floats, best: Floats) -> Floats:
         return stage.decision.scale.mean(best)
+
+    def lines(self, model: str) -> list[tuple[str, str]]:
+        return []
+
+    def sentences(self, model: str, has_value: bool) -> list[str]:
+        return [f"The treatment model, used only for the rule's value, was {model}."] * has_value
 
 
 METHODS = {method.name: method for method in (Method(), GEstimation(), QLearning())}

@@ -11,7 +11,7 @@ from dtrkit.engine import equations, nonlinear
 from dtrkit.engine.equations import Terms
 from dtrkit.engine.failures import Failure
 from dtrkit.engine.influence import Influence, RatioInfluence
-from dtrkit.engine.units import PERCENT, Units
+from dtrkit.engine.measures import MEASURES, Measure, Units
 from dtrkit.errors import Notice
 
 if TYPE_CHECKING:
@@ -22,8 +22,7 @@ if TYPE_CHECKING:
 class Scale:
     """A difference in the outcome's mean, which the others depart from."""
 
-    measure: Literal["mean", "risk", "survival", "rate"] = "mean"
-    """What the outcome's mean is: a `mean`, a `rate`, or the probability `risk` or `survival`."""
+    measure: Measure = MEASURES["mean"]
     gain: str | None = None
     """What a difference is called, in the user's terms."""
     unit: str | None = None
@@ -51,12 +50,14 @@ class Scale:
     method: ClassVar[str] = ""
     caveats: ClassVar[tuple[Notice, ...]] = ()
     """What must be said wherever its effects are shown."""
+    notes: ClassVar[tuple[str, ...]] = ()
+    """The same for each recommendation; and `caption`, for a figure."""
+    caption: ClassVar[str] = ""
 
     @property
     def units(self) -> Units:
         """Of the outcome's own values."""
-        unit = self.unit or ""
-        return PERCENT if self.measure in ("risk", "survival") else Units(unit, unit)
+        return self.measure.units(self.unit or "")
 
     @property
     def effect_units(self) -> Units:
@@ -74,8 +75,7 @@ class Scale:
 
     @property
     def effect(self) -> str:
-        change = "Change in the risk" if self.measure == "risk" else "Change in the outcome"
-        return self.gain or change + self.units.in_points
+        return self.gain or self.measure.change + self.units.in_points
 
     @property
     def effect_in_unit(self) -> str:
@@ -90,11 +90,11 @@ class Scale:
         return f"the {self.effect[0].lower()}{self.effect[1:]}"
 
     @property
-    def expectation(self) -> str:
-        return "Without the event" if self.measure == "survival" else f"Expected {self.measure}"
-
-    @property
     def note(self) -> str:
+        return ""
+
+    def averaged(self, is_common: bool) -> str:
+        """How effects that vary are averaged, if not plainly. `is_common`: by a fit of one."""
         return ""
 
     def heading(self, difference: str) -> str:
@@ -248,7 +248,11 @@ class Ratio(Logged):
 
     @property
     def effect(self) -> str:
-        return "Ratio of means" if self.measure == "mean" else f"{self.measure.capitalize()} ratio"
+        return self.measure.ratio
+
+    def averaged(self, is_common: bool) -> str:
+        """Neither of these is the ratio of two arms' mean outcomes."""
+        return ", taken to share one ratio" if is_common else ", as a geometric mean of ratios"
 
     def link(self, mean: Any) -> Any:
         return np.log(mean)
@@ -287,6 +291,8 @@ class OddsRatio(Ratio):
             "even in a randomized trial. `effect: ratio` needs only one of the two models.",
         ),
     )
+    notes = ("an odds ratio is right only if the treatment-free model is",)
+    caption = ". It is not doubly robust"
 
     def link(self, mean: Any) -> Any:
         return logit(mean)

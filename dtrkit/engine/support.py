@@ -8,6 +8,7 @@ RARE = 0.04  # of an equal share: a propensity of 0.02 for two arms
 UNUSUAL = 0.2  # of the arm's own share: an arm that is rare for everyone is merely sparse
 FEW_EXPECTED = 5
 MOST_UNSUPPORTED = 0.05  # the share of rows for which a value may rest on the outcome model alone
+NOTABLE_SHARE = 0.01  # of the rows, for a warning
 HEAVY = 0.25  # the share of all rows that one row may stand for
 
 

@@ -19,9 +19,8 @@ from dtrkit.fitting.joint_tests import JointTests
 from dtrkit.fitting.lag import LagTest, lag_test
 from dtrkit.fitting.rule_cautions import rule_notices
 from dtrkit.fitting.rule_making import make_rule
-from dtrkit.fitting.solving import Solution, solve
+from dtrkit.fitting.solving import Solution, is_blended, solve
 from dtrkit.imputation.record import Imputed
-from dtrkit.learning.adapt import untailored
 from dtrkit.learning.record import Learnt
 from dtrkit.plugin.guard import calling
 from dtrkit.rule.saved import SavedRule
@@ -45,7 +44,7 @@ class Fitted:
 
     @classmethod
     def of(cls, analyses: list[Analysis], workers: Workers, imputed: Imputed | None = None) -> Self:
-        return cls(solve(analyses, workers, swept=analyses[0].is_linear), imputed)
+        return cls(solve(analyses, workers, swept=is_blended(analyses[0])), imputed)
 
     def once(self, answer: Callable[..., T], *arguments: Hashable) -> T:
         """`answer(self, *arguments)`, kept for the next output that needs it. Do not change it."""
@@ -77,6 +76,10 @@ class Fitted:
         return self.solution.parts[0].adapted.withholds_intervals
 
     @cached_property
+    def is_blended(self) -> bool:
+        return is_blended(self.analysis)
+
+    @cached_property
     def shares_chosen(self) -> list[dict[str, float]]:
         """For each decision, how often each candidate variable is chosen over resamples."""
         with one_thread():
@@ -86,7 +89,7 @@ class Fitted:
     @cached_property
     def estimate(self) -> Estimate:
         """Every decision's blip coefficients, at the headline preference."""
-        if self.analysis.is_linear and self.analysis.preference is not None:
+        if self.is_blended and self.analysis.preference is not None:
             return self.estimate_at(self.analysis.preference[1].headline)
         return self.solution.estimate()
 
@@ -104,16 +107,7 @@ class Fitted:
 
     @cached_property
     def common_effect(self) -> Estimate | None:
-        """A fit of one effect for all, where the blip's mean will not serve.
-
-        Ratios do not average, and a chosen blip has no intervals. With several decisions it would
-        change the later rules, so there is none.
-        """
-        if len(self.analysis.designs) > 1 or (self.analysis.scale.is_linear and not self.is_chosen):
-            return None
-        analyses = [untailored(part.analysis) for part in self.solution.parts]
-        seed = self.solution.variance.seed
-        return solve(analyses, self.workers, seed).estimate()
+        return self.solution.common_effect()
 
     @cached_property
     def complete_rows(self) -> Estimate | str:
@@ -166,7 +160,7 @@ class Fitted:
         analysis = self.analysis
         if analysis.preference is None:
             return {0.0: self.estimate}
-        if analysis.is_linear:
+        if self.is_blended:
             return {end: self.solution.estimate(end) for end in (0.0, 1.0)}
         name, preference = analysis.preference
         return {
@@ -179,7 +173,7 @@ class Fitted:
             return self.solution.again(lambda each: each.at(point)).estimate()
 
     def estimate_at(self, preference: float) -> Estimate:
-        if self.analysis.is_linear:
+        if self.is_blended:
             return self.knots[0].blend(self.knots[1], preference)
         return self.knots[preference]
 

@@ -14,7 +14,7 @@ from dtrkit.data.table import Table
 from dtrkit.engine.estimate import Estimate
 from dtrkit.engine.support import rarity_limits
 from dtrkit.errors import DataError
-from dtrkit.fitting.solving import Solution, Solved
+from dtrkit.fitting.solving import Solution, Solved, is_blended
 from dtrkit.formulas.codes import value_labels
 from dtrkit.formulas.derived import ancestry, needed_by
 from dtrkit.formulas.expression import Expression
@@ -40,7 +40,7 @@ def make_rule(
     if analysis.preference is not None:
         name, chosen = analysis.preference
         preference = SavedPreference(
-            name=name, headline=chosen.headline, values=tuple(knots), linear=analysis.is_linear
+            name=name, headline=chosen.headline, values=tuple(knots), linear=is_blended(analysis)
         )
     decisions = tuple(
         _decision(analysis, design, [estimate.take(span) for estimate in knots.values()], solution)
@@ -58,7 +58,7 @@ def make_rule(
         goal=plan.spec.goal,
         level=plan.spec.level,
         effect=plan.spec.effect,
-        measure=analysis.scale.measure,
+        measure=analysis.scale.measure.name,
         reading=_reading(analysis, read),
         derive=tuple((name, plan.derived[name].text) for name in needed_by(used, plan.derived)),
         id=plan.id_columns,
@@ -96,7 +96,7 @@ def _decision(
 ) -> SavedDecision:
     eligible = design.plan.eligible
     # The ends of a linear blend must keep their roots in line, so they are narrowed together.
-    groups = [estimates] if analysis.is_linear else [[each] for each in estimates]
+    groups = [estimates] if is_blended(analysis) else [[each] for each in estimates]
     return SavedDecision(
         treatment=design.plan.treatment.column,
         arms=design.arms,
@@ -125,19 +125,11 @@ def _narrowed(estimates: list[Estimate]) -> list[Estimate]:
 def _baseline(solution: Solution, index: int) -> SideModel | None:
     analysis = solution.parts[0].analysis
     design = analysis.designs[index]
-    if analysis.preference or (analysis.scale.measure == "mean" and analysis.scale.is_linear):
-        return None
     inputs = design.models["treatment_free"].encoder.inputs
     if not all(name in analysis.rows.table for name in inputs):
         return None  # a learner's prediction is a column that no new patient has
-    each = (part.fit.stages[index] for part in solution.parts)
-    beta = [
-        s.decision.treatment_free.to_original @ s.solution.theta[0, 0, s.decision.blocks[0]]
-        for s in each
-    ]
-    if not beta[0].size:
-        return None
-    return _side_model(analysis, design, "treatment_free", np.mean(beta, axis=0)[None])
+    beta = solution.baseline(index)
+    return _side_model(analysis, design, "treatment_free", beta[None]) if beta.size else None
 
 
 def _support(solved: Solved, index: int) -> Support | None:

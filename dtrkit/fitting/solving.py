@@ -21,7 +21,7 @@ from dtrkit.engine.fit import Fit
 from dtrkit.engine.pooling import pool
 from dtrkit.errors import Notice
 from dtrkit.imputation.agreement import in_dataset
-from dtrkit.learning.adapt import Adapted, adapt
+from dtrkit.learning.adapt import Adapted, adapt, untailored
 from dtrkit.plugin.guard import calling, checked, fault
 from dtrkit.plugin.variance import Interval, Variance, VarianceEstimator, seeded
 from dtrkit.wording import listed
@@ -41,6 +41,13 @@ def to_coefficients(analysis: Analysis) -> list[Floats]:
     return [
         block_diag(a.treatment_free.to_original, a.to_blip[:, a.blocks[0].stop :]) for a in arrays
     ]
+
+
+def is_blended(analysis: Analysis) -> bool:
+    """Whether θ is linear in a blended outcome, so that one fit serves every preference."""
+    plain = len(analysis.designs) == 1 and not analysis.plan.toolkit.correlation.is_estimated()
+    plain = plain and analysis.course is None
+    return plain and analysis.scale.is_linear and analysis.preference is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +173,31 @@ class Solution:
         for part in self.parts:
             yield from (found := [each for each in part.notices() if each.code not in known])
             known |= {each.code for each in found}
+
+    def common_effect(self) -> Estimate | None:
+        """A fit of one effect for all, where the blip's mean will not serve.
+
+        Ratios do not average, and a chosen blip has no intervals. With several decisions it would
+        change the later rules, so there is none.
+        """
+        first = self.parts[0]
+        averages = first.analysis.scale.is_linear and not first.adapted.withholds_intervals
+        if averages or len(first.analysis.designs) > 1:
+            return None
+        analyses = [untailored(part.analysis) for part in self.parts]
+        return solve(analyses, first.fit.workers, self.variance.seed).estimate()
+
+    def baseline(self, index: int) -> Floats:
+        """A decision's treatment-free coefficients. A difference in amounts needs none."""
+        analysis = self.parts[0].analysis
+        scale, stages = analysis.scale, [part.fit.stages[index] for part in self.parts]
+        if analysis.preference or (scale.is_linear and scale.measure.name == "mean"):
+            return np.empty(0)
+        beta = [
+            s.decision.treatment_free.to_original @ s.solution.theta[0, 0, s.decision.blocks[0]]
+            for s in stages
+        ]
+        return np.asarray(np.mean(beta, axis=0))
 
     def again(self, change: Callable[[Analysis], Analysis]) -> "Solution":
         """Another fit under the same seed, so that the one recorded reproduces everything."""

@@ -16,7 +16,7 @@ from dtrkit.formulas.expression import Expression, parse_expression
 from dtrkit.labels import find_label
 from dtrkit.report.trees import NotReproducible, Translator
 from dtrkit.report.view import View
-from dtrkit.rule.advice import IMPOSSIBLE, ODDS, TIE
+from dtrkit.rule.advice import IMPOSSIBLE, TIE
 from dtrkit.rule.saved import Input, SavedDecision, SavedEstimate, SavedRule
 
 MOST_CODES = 20
@@ -33,6 +33,7 @@ def calculator(view: View) -> dict[str, Any]:
             {"label": view.arm(arm), "name": view.named(arm), "colour": view.colours[arm]}
             for arm in decision.arms
         ],
+        "treatment": view.design.kind.name,
         "doseRange": view.design.kind.limits,
         "points": POINTS,
         "bounds": decision.bounds,
@@ -41,15 +42,11 @@ def calculator(view: View) -> dict[str, Any]:
         "sign": rule.sign,
         "level": rule.level,
         "isChosen": view.fitted.is_chosen,
-        "isRatio": bool(view.scale.ratios),
-        "percent": view.scale.percent,
+        "axis": view.scale.axis,
+        "units": view.scale.units.name,
         "link": rule.effect,
         "modelled": decision.baseline is not None,
-        "words": {
-            "tie": TIE,
-            "impossible": IMPOSSIBLE,
-            "always": [ODDS] * bool(view.scale.caveats),
-        },
+        "words": {"tie": TIE, "impossible": IMPOSSIBLE, "always": view.scale.notes},
         **_estimates(view, rule, decision),
     }
     try:

@@ -59,7 +59,7 @@ def _works(view: View) -> Answer:
     detail += scope(view.averages)
     if not {row[2] for row in rows} & {"-", "withheld"}:
         crude = (f"{row[2]} with {view.named(a)}" for a, row in zip(view.arms, rows, strict=True))
-        detail += f" The crude {scale.measure} was {listed(crude, 5)}."
+        detail += f" The crude {scale.measure.name} was {listed(crude, 5)}."
     tone: Any = "plain" if 1 in clear_effects(view.averages).values() else "doubt"
     return Answer("Does the treatment work?", verdict(view.averages), detail, tone)
 

@@ -41,7 +41,7 @@ from dtrkit.summary.overview import decision_lines, study_lines
 from dtrkit.summary.sections import variance_words
 from dtrkit.wording import counted, interval, listed, number, p_value
 
-SCRIPTS = ("encode.js", "advise.js", "calculator.js")
+SCRIPTS = ("encode.js", "scales.js", "advise.js", "calculator.js")
 
 
 @dataclass(frozen=True)

@@ -107,11 +107,10 @@ def _decision(view: View, several: bool) -> Sentences:
     if is_learnt:
         yield f"The treatment model used {terms('treatment')}."
     yield from learning.sentences(view.fitted, view.design)
-    if not is_learnt and (arrays.method.uses_propensity or isinstance(view.value, Value)):
+    if not is_learnt:
         model = view.worded(_phrase(analysis, arrays.treatment_model))
         model += f" on {terms('treatment')}" if arrays.treatment_model.uses_formula else ""
-        use = "" if arrays.method.uses_propensity else ", used only for the rule's value,"
-        yield f"The treatment model{use} was {model}."
+        yield from arrays.method.sentences(model, isinstance(view.value, Value))
     if arrays.weight_scheme is not None:
         yield f"We used {view.worded(_phrase(analysis, arrays.weight_scheme))}."
     if arrays.unseen.count():

@@ -23,7 +23,6 @@ from dtrkit.wording import counted, listed, quoted
 Preferences = float | str | None
 TIE = "a tie with the next best arm, which the earlier arm wins"
 IMPOSSIBLE = "the treatment-free model gives an impossible value under some arm"
-ODDS = "an odds ratio is right only if the treatment-free model is"
 Changes = tuple[Ints, Floats, Ints, Ints]
 
 
@@ -137,7 +136,7 @@ class Adviser:
         for ending, option in options.items() if self.decision.baseline else ():
             mean = scale.mean(base + option.blip)
             held = np.clip(mean, 0, scale.units.most)
-            columns[f"modelled_{scale.measure}{ending}"] = np.where(
+            columns[f"modelled_{scale.measure.name}{ending}"] = np.where(
                 abs(held - mean) < 1e-6, held, np.nan
             )
         return columns
@@ -150,7 +149,8 @@ class Adviser:
 
         add(advice.get("margin", np.nan) == 0, TIE)
         add(impossible, IMPOSSIBLE)
-        add(bool(self.rule.scale.caveats), ODDS)
+        for note in self.rule.scale.notes:
+            add(True, note)
 
     def _note_support(self, encoded: Patients, chosen: Any) -> None:
         if (support := self.decision.support) is None:

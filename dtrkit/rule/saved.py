@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from dtrkit.engine.estimate import Estimate
+from dtrkit.engine.measures import MEASURES
 from dtrkit.engine.scales import SCALES, Scale
 from dtrkit.engine.treatments import Arms, Dose, Treatment
 from dtrkit.formulas.encoder import Encoder
@@ -218,7 +219,7 @@ class SavedRule(_Part):
 
     @property
     def scale(self) -> Scale:
-        return SCALES[self.effect](self.measure)
+        return SCALES[self.effect](MEASURES[self.measure])
 
     @property
     def sign(self) -> int:

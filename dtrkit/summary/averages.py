@@ -82,4 +82,4 @@ def effects_grid(averages: Averages, withheld: Collection[str] = ()) -> Grid:
             cells = [number(value, high - low), interval(low, high, high - low)]
             cells.append(p_value(effect["p_value"], "", effect.get("p_is_bound", False)))
         rows.append([words.arm(arm["arm"]), f"{arm['n']:,}", mean, *cells])
-    return Grid(["arm", "rows", f"crude {scale.measure}", scale.column, words.ci, "p"], rows)
+    return Grid(["arm", "rows", f"crude {scale.measure.name}", scale.column, words.ci, "p"], rows)

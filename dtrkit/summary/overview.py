@@ -45,9 +45,8 @@ def decision_lines(analysis: Analysis, design: Design) -> Lines:
     if plan.eligible is not None:
         yield "Eligible", f"{counted(len(design.table), 'row')}, where {plan.eligible.text}"
     model = arrays.treatment_model
-    if arrays.method.uses_propensity:
-        formula = f", on {plan.formulas['treatment'].text}" if model.uses_formula else ""
-        yield "Propensity", f"{model}{formula}"
+    formula = f", on {plan.formulas['treatment'].text}" if model.uses_formula else ""
+    yield from arrays.method.lines(f"{model}{formula}")
     if arrays.weight_scheme is not None:
         yield "Weights", str(arrays.weight_scheme)
     if arrays.unseen.count():

@@ -12,6 +12,7 @@ from dtrkit.analysis.compatibility import KAPLAN_MEIER, refusals
 from dtrkit.analysis.endpoints.follow_up import arm_of, check_follow_up
 from dtrkit.arrays import Bools, Floats, Ints, read_only
 from dtrkit.engine.balance import is_binary
+from dtrkit.engine.measures import MEASURES
 from dtrkit.engine.scales import SCALES, Scale
 from dtrkit.engine.unseen import Dropout, KaplanMeierWeights, SeenOutcomes, Step, Unseen
 from dtrkit.errors import DataError, Notice, SpecError
@@ -81,7 +82,7 @@ class Endpoint:
         measure = "risk" if is_flag and is_binary(outcomes.values) else builder.kind_of_mean
         column = builder.inputs().get("column", "") if builder.name == "column" else ""
         unit = builder.measured_in() or labels.unit(column)
-        return SCALES[self.plan.spec.effect](measure, builder.name_of_gain(), unit)
+        return SCALES[self.plan.spec.effect](MEASURES[measure], builder.name_of_gain(), unit)
 
     def duration(self, decision: DecisionPlan, table: Table, seen: Bools) -> Floats | None:
         """The part of the outcome that is spent before the next decision."""
@@ -107,15 +108,13 @@ class Endpoint:
 
     def events(self, seen: Floats, scale: Scale) -> int | None:
         """How many of these values are an event; None if they are not of that sort."""
-        return None if scale.measure == "mean" else int((seen != 0).sum())
+        return scale.measure.events(seen)
 
     def all_alike(self, value: float, table: Table, rows: Bools, scale: Scale) -> str:
         """In words, that these rows have one value."""
         count, names = counted(int(rows.sum()), "row"), self.plan.outcome_columns
-        if scale.measure == "mean" or value not in (0, 1):
-            cell = table.cell(names[0], int(rows.argmax())) if len(names) == 1 else f"{value:.4g}"
-            return f"only the outcome {cell} in {count}"
-        return f"{'only' if value else 'no'} events in {count}"
+        cell = table.cell(names[0], int(rows.argmax())) if len(names) == 1 else f"{value:.4g}"
+        return f"{scale.measure.extremes.get(value, f'only the outcome {cell}')} in {count}"
 
     def is_column(self) -> bool:
         """Whether the builder passes its inputs on as they are."""

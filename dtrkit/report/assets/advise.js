@@ -76,11 +76,11 @@ function supportNotes({ support, arms }, best, odds) {
 }
 
 // The treatment-free model's mean under a blip: undefined without its columns, and NaN if impossible.
-function modelledMean({ link, percent }, baseline, blip) {
+function modelledMean(rule, baseline, blip) {
   if (!baseline) return undefined;
-  const linear = baseline[0] + blip;
-  const mean = { difference: linear, ratio: Math.exp(linear), odds_ratio: 1 / (1 + Math.exp(-linear)) }[link];
-  const held = Math.min(Math.max(mean, 0), percent > 1 ? 1 : Infinity);
+  const scale = scaleOf(rule);
+  const mean = scale.mean(baseline[0] + blip);
+  const held = Math.min(Math.max(mean, 0), scale.most);
   return Math.abs(held - mean) < 1e-6 ? held : NaN;
 }
 

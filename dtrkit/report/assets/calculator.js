@@ -38,7 +38,7 @@ function bar({ value, low, high }, colour, [start, end]) {
 function showGains(table, lines, rule) {
   const ends = [0, ...lines.flatMap(({ gain }) => Object.values(gain))].filter(Number.isFinite);
   const scale = [Math.min(...ends), Math.max(...ends)];
-  const onScale = rule.isRatio ? Math.exp : (x) => x * rule.percent;
+  const { shown: onScale, stated } = scaleOf(rule);
   const widths = lines.map(({ gain }) => onScale(gain.high) - onScale(gain.low)).filter((width) => width > 0);
   const precision = Math.min(...widths);
   const rows = lines.map(({ label, colour, gain, mean, isBest }, index) => {
@@ -52,10 +52,7 @@ function showGains(table, lines, rule) {
       element("td", { className: "bar" }),
     );
     row.lastChild.append(bar(gain, colour, scale));
-    if (rule.modelled) {
-      const textContent = rule.percent > 1 && mean >= 0 ? `${(100 * mean).toFixed(1)}%` : format(mean);
-      row.append(element("td", { className: "modelled", textContent }));
-    }
+    if (rule.modelled) row.append(element("td", { className: "modelled", textContent: stated(mean) }));
     return row;
   });
   table.tBodies[0].replaceChildren(...rows);
@@ -67,10 +64,10 @@ function meanNotes({ words }, means) {
 
 function describeArm(rule, estimate, rows, preference, sides) {
   const { gains, best, runnerUp, margin, beyondBound } = adviseArm(rule, estimate, rows, preference);
-  const onScale = (x) => (rule.isRatio ? Math.exp(rule.sign * x) : x * rule.percent);
+  const { lead: onScale, over, unit } = scaleOf(rule);
   const [low, high] = [margin.low, margin.high].map(onScale).sort((a, b) => a - b);
-  const size = `${format(onScale(margin.value), high - low)}${!rule.isRatio && rule.percent > 1 ? " percentage points" : ""}`;
-  const lead = `Its ${rule.isRatio ? "ratio to" : "lead over"} ${rule.arms[runnerUp].name} is ${size} (${formatInterval({ low, high })})`;
+  const size = `${format(onScale(margin.value), high - low)}${unit}`;
+  const lead = `Its ${over} ${rule.arms[runnerUp].name} is ${size} (${formatInterval({ low, high })})`;
   const means = gains.map((gain) => modelledMean(rule, sides.baseline, gain.value));
   return {
     verdict: `Recommended: ${rule.arms[best].name}`,
@@ -101,7 +98,7 @@ function describeDose(rule, estimate, rows, _, sides) {
 
 function show(form, rule, { rows, notes, sides }, place) {
   const part = (selector) => form.querySelector(`.answer ${selector}`);
-  const describe = rule.doseRange ? describeDose : describeArm;
+  const describe = { arms: describeArm, dose: describeDose }[rule.treatment];
   const answer = rows && describe(rule, estimateAt(rule, place), rows, rule.preference?.values[place], sides);
   part(".verdict").textContent = answer?.verdict ?? "No recommendation";
   part(".detail").textContent = answer?.detail ?? "";

@@ -65,7 +65,7 @@ def _effects(view: View, table: pd.DataFrame, colours: list[str]) -> list[Mark]:
 
 def _effect_label(view: View, against: str) -> str:
     label = f"{view.scale.effect} {against}, with its {view.level} interval ({view.better})"
-    return label + ". It is not doubly robust" * bool(view.scale.caveats)
+    return label + view.scale.caption
 
 
 @singledispatch
