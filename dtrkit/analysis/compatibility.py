@@ -237,6 +237,14 @@ REFUSED = tuple(Refusal(*row) for row in (
 ))
 # fmt: on
 
+# A builder's bounds weigh one arm's cost against its benefit at one visit, all of it seen.
+_UNBOUNDED = (DOSE, SEVERAL, MINIMIZE, AHEAD, HORIZON, KAPLAN_MEIER)
+
+
+def has_bounds(spec: Spec, toolkit: Toolkit, given: tuple[Feature, ...]) -> bool:
+    case = Case(spec, toolkit, 0, 0)
+    return not any(each in given or each.holds(case) for each in _UNBOUNDED)
+
 
 def matches(
     spec: Spec, toolkit: Toolkit, given: Feature | None = None, first: int = 0

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dtrkit.analysis.compatibility import FOLLOWED, refusals
+from dtrkit.analysis.compatibility import refusals
 from dtrkit.analysis.deriving import Deriving
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.eligibility import lacking_outcome
@@ -120,8 +120,8 @@ def follow_course(plan: Plan, records: Records, rows: Rows) -> Course:
             "that are no decision are among them. Work it out from each row alone.",
         )
     outcomes = build_outcomes(plan, table, lacking)
-    if outcomes.exposure is not None or outcomes.follow_up is not None:
-        for _, reason in refusals(plan.spec, plan.toolkit, FOLLOWED):
+    for feature in outcomes.features:
+        for _, reason in refusals(plan.spec, plan.toolkit, feature):
             raise _refusal(plan, reason)
     _check_changes(plan, rows)
     cut = int(((row_of < 0) & (rank > first[patient])).sum())

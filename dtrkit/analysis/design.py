@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dtrkit.analysis.amounts import finite_numbers
+from dtrkit.analysis.endpoints import measure_of, unseen_of
 from dtrkit.analysis.models import Model, make_models
 from dtrkit.analysis.plan import DecisionPlan, Plan
 from dtrkit.analysis.rows import Rows
@@ -71,7 +72,7 @@ def make_design(plan: Plan, rows: Rows, index: int, learnt: Mapping[str, Encoder
         inputs = {name: finite_numbers(each, table) for name, each in decision.inputs.items()}
     design = read_only(models["treatment"].basis.columns.T)
     assignment = Assignment(design, read_only(treatment), kind.arms, inputs)
-    unseen = plan.endpoint.unseen(rows, index, models.get("censoring"), assignment)
+    unseen = unseen_of(plan, rows, index, models.get("censoring"), assignment)
     arrays = Decision(
         index=index,
         rows=chosen,
@@ -81,7 +82,7 @@ def make_design(plan: Plan, rows: Rows, index: int, learnt: Mapping[str, Encoder
         blips=tuple(models[key].basis for key in kind.blips.values()),
         treatment=kind,
         method=toolkit.method,
-        scale=plan.endpoint.scale(rows.outcomes),
+        scale=plan.endpoint.scale(measure_of(plan, rows.outcomes)),
         time_at_risk=None if rows.outcomes.exposure is None else rows.outcomes.exposure[chosen],
         treatment_model=toolkit.treatment_models[index],
         weight_scheme=toolkit.weight_schemes[index],

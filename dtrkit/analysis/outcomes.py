@@ -8,13 +8,16 @@ import numpy as np
 from dtrkit.analysis.amounts import finite_numbers, refusal, some_rows
 from dtrkit.analysis.categories import refuse_text, scored
 from dtrkit.analysis.codes import refuse_wrong_codes
+from dtrkit.analysis.compatibility import Feature
+from dtrkit.analysis.endpoints import features_of, times_of
+from dtrkit.analysis.endpoints.event_times import Untimed
 from dtrkit.analysis.plan import Plan
-from dtrkit.arrays import Bools, Floats, Ints
+from dtrkit.arrays import Bools, Floats
 from dtrkit.data.table import Table
 from dtrkit.engine.scales import SCALES
 from dtrkit.errors import DataError, DtrkitError
-from dtrkit.plugin.guard import calling, checked, fault
-from dtrkit.plugin.outcome import InvalidRows, LinearBlend, Outcome, OutcomeBuilder
+from dtrkit.plugin.guard import calling, checked_outcome, checked_times, fault
+from dtrkit.plugin.outcome import InvalidRows, LinearBlend, Outcome
 
 
 @dataclass(frozen=True)
@@ -24,16 +27,16 @@ class Outcomes:
     ends: Floats | None
     """(2, rows): for a linear blend, the outcome at preferences 0 and 1."""
     seen: Bools
-    follow_up: Floats | None
-    as_built: Floats
-    """What the builder gave for the rows that have its inputs, censored ones too."""
+    exposure: Floats | None
+    """0 where the outcome was not seen."""
+    times: Untimed
+    """Only if every row has them."""
+    features: tuple[Feature, ...]
     inputs: Mapping[str, Floats]
     """The builder's inputs, for the rows that have them."""
-    horizon: float | None = None
-    exposure: Floats | None = None
-    """0 where the outcome was not seen."""
-    times: tuple[Floats, Ints] | None = None
-    """As `OutcomeBuilder.times_and_ends` gives them, if every row has them."""
+    built: Outcome
+    built_times: Untimed
+    """What the builder gave for those rows, censored ones too."""
 
 
 def builder_inputs(plan: Plan, table: Table) -> dict[str, Floats]:
@@ -87,11 +90,17 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
     values, seen = np.zeros((len(stacked), len(table))), np.zeros(len(table), bool)
     values[:, ~unseen], seen[~unseen] = stacked, outcome.seen
     _check_limits(plan, table, values)
-    times = checked_times(builder, times, len(present))
-    times = None if unseen.any() else times
-    blend, followed = values[1:] if ends else None, outcome.follow_up
+    given = times_of(outcome, checked_times(builder, times, len(present)))
     return Outcomes(
-        values[0], blend, seen, followed, outcome.values, inputs, outcome.horizon, exposure, times
+        values=values[0],
+        ends=values[1:] if ends else None,
+        seen=seen,
+        exposure=exposure,
+        times=Untimed() if unseen.any() else given,
+        features=features_of(plan, outcome),
+        inputs=inputs,
+        built=outcome,
+        built_times=given,
     )
 
 
@@ -104,29 +113,3 @@ def _check_limits(plan: Plan, table: Table, values: Floats) -> None:
             f"{some_rows(outside, table)}. Correct them, or use `effect: {other}`."
         )
         raise DataError(plan.source.say(("effect",), message))
-
-
-def checked_outcome(builder: OutcomeBuilder, built: object, rows: int) -> Outcome:
-    if not isinstance(built, Outcome):
-        return Outcome(checked(builder, "an outcome", built, (rows,)), np.ones(rows, bool))
-    seen = checked(builder, "`seen`", built.seen, (rows,)) != 0
-    follow_up, exposure = built.follow_up, built.exposure
-    if follow_up is not None:
-        follow_up = checked(builder, "follow-up times", follow_up, (rows,), "non-negative")
-    if exposure is not None:
-        exposure = checked(builder, "exposures", exposure, (rows,), "positive")
-    if builder.is_time_to_event != (follow_up is not None and built.horizon is not None):
-        raise fault(builder, "must give a `horizon` and `follow_up` just if it `is_time_to_event`")
-    values = checked(builder, "an outcome", built.values, (rows,))
-    return Outcome(values, seen, follow_up, built.horizon, exposure)
-
-
-def checked_times(
-    builder: OutcomeBuilder, given: tuple[Floats, Ints] | None, rows: int
-) -> tuple[Floats, Ints] | None:
-    if given is None:
-        if builder.is_time_to_event:
-            raise fault(builder, "must give `times_and_ends`, since it `is_time_to_event`")
-        return None
-    time, status = (checked(builder, "times", each, (rows,)) for each in given)
-    return time, status.astype(np.intp)

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from dtrkit.analysis.endpoints import Endpoint, endpoint_of
+from dtrkit.analysis.endpoints import endpoint_of
+from dtrkit.analysis.endpoints.base import Endpoint
 from dtrkit.analysis.headers import matched_extras
 from dtrkit.analysis.identity import id_name
 from dtrkit.analysis.joins import tables_to_join

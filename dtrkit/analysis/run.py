@@ -14,7 +14,6 @@ from dtrkit.analysis.compatibility import refusals
 from dtrkit.analysis.course import Course, follow_course
 from dtrkit.analysis.design import Design, make_design
 from dtrkit.analysis.expression_cautions import expression_cautions
-from dtrkit.analysis.one_time_each import counted_twice
 from dtrkit.analysis.plan import Plan, make_plan
 from dtrkit.analysis.reading import read_records
 from dtrkit.analysis.records import Records, subset_and_derive
@@ -165,7 +164,7 @@ def tabulate_draft(
 def analyse(plan: Plan, records: Records) -> Analysis:
     with records.table.explaining():
         rows = choose_rows(plan, records)
-        copies = counted_twice(plan, records, rows)
+        copies = rows.outcomes.times.notices(plan, records, rows)
         copies += [] if plan.spec.data.imputation else not_pooled(rows.table)
         rows = replace(rows, notices=(*rows.notices, *copies))
         designs = tuple(

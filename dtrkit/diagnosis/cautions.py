@@ -176,11 +176,8 @@ def dominated(groups: Mapping[str, Floats]) -> Iterator[str]:
 
 
 def _extreme_weights(design: Design, stage: Stage) -> Iterator[Notice]:
-    weights, assignment = stage.weighting.weights[0], design.arrays.assignment
-    groups = {
-        f"arm {arm!r}": rows for arm, rows in zip(design.arms, assignment.indicators, strict=True)
-    }
-    groups = groups or {"the fit": np.ones(len(weights))}
+    weights = stage.weighting.weights[0]
+    groups = design.kind.groups(design.arrays.assignment, "the fit")
     if found := [*dominated({name: weights * rows for name, rows in groups.items()})]:
         cure = "Use `weights: overlap`, or leave out the patients whose treatment is nearly fixed"
         cure += f"; or try {steadier}" if (steadier := design.arrays.unseen.steadier) else ""

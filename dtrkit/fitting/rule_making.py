@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dtrkit.analysis.compatibility import has_bounds
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats, narrow
@@ -230,10 +231,9 @@ def identifies(analysis: Analysis, table: Table, name: str) -> bool:
 
 
 def bounds_of(analysis: Analysis, design: Design) -> tuple[float, ...] | None:
-    builder, outcomes = analysis.plan.toolkit.outcome, analysis.rows.outcomes
-    plain = len(analysis.designs) == 1 and design.arms and analysis.plan.spec.goal == "maximize"
-    plain = plain and analysis.course is None  # later visits can repay any cost
-    if not (plain and isinstance(builder, LinearBlend) and outcomes.follow_up is None):
+    plan, builder, outcomes = analysis.plan, analysis.plan.toolkit.outcome, analysis.rows.outcomes
+    is_bounded = has_bounds(plan.spec, plan.toolkit, outcomes.features)
+    if not (is_bounded and isinstance(builder, LinearBlend)):
         return None
     with calling(builder):
         bounds = builder.bounds(outcomes.inputs, design.arrays.assignment.treatment[outcomes.seen])

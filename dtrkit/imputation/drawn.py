@@ -13,7 +13,7 @@ from dtrkit.formulas.derived import ancestry
 from dtrkit.imputation.agreement import agree, in_dataset
 from dtrkit.imputation.chains import Chains
 from dtrkit.imputation.gaps import with_gaps
-from dtrkit.imputation.outcome import has_event_times
+from dtrkit.imputation.outcome import time_sources
 from dtrkit.imputation.record import Imputed, ImputedColumn, Unfilled, shown
 from dtrkit.imputation.scope import Scope, derived_rows, find_scope
 from dtrkit.imputation.strata import Target
@@ -31,9 +31,9 @@ def draw_datasets(
 ) -> Imputed | None:
     with plan.source.at("data", "missing", "using"):
         using = tuple(_further_predictor(records, name) for name in options.using)
-    scope = find_scope(plan, records, has_event_times=False)
-    if has_event_times(plan, records.table.take(scope.kept)):
-        scope = find_scope(plan, records, has_event_times=True)
+    scope = find_scope(plan, records, times=[])
+    if times := time_sources(plan, records.table.take(scope.kept)):
+        scope = find_scope(plan, records, times)
     if not scope.wanted:
         return None
     chains = Chains.of(Version.of(scope, using), options.seed)

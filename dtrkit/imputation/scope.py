@@ -83,8 +83,8 @@ def derived_rows(plan: Plan, records: Records, data: Table) -> tuple[Table, Ints
     return table, table.marks[_ROW]
 
 
-def find_scope(plan: Plan, records: Records, has_event_times: bool) -> Scope:
-    data, withheld = records.underived, _withheld(plan, records, has_event_times)
+def find_scope(plan: Plan, records: Records, times: list[Expression]) -> Scope:
+    data, withheld = records.underived, _withheld(plan, records, times)
     table, places = derived_rows(plan, records, data)
     found = eligibility(plan, table)
     facing, anyone = np.array(found.eligible), np.logical_or.reduce(found.eligible)
@@ -131,12 +131,12 @@ def find_scope(plan: Plan, records: Records, has_event_times: bool) -> Scope:
     return Scope(plan, records, order, visits, facing, kept, incomplete, wanted, shared, withheld)
 
 
-def _withheld(plan: Plan, records: Records, has_event_times: bool) -> dict[str, str]:
+def _withheld(plan: Plan, records: Records, times: list[Expression]) -> dict[str, str]:
     def columns(expressions: Iterable[Expression | None]) -> list[str]:
         return [name for each in expressions if each is not None for name in each.columns]
 
     decisions, lag = plan.decisions, plan.spec.lag_test
-    times = [each for name, each in plan.outcome.items() if has_event_times or name == "exposure"]
+    times = [*times, *filter(None, [plan.outcome.get("exposure")])]
     asked = (node for node in _nodes(plan) if node.op in ("is_missing", "%in%", "patient_count"))
     waiting = plan.where if (records.before or records).where else None
     reasons: dict[str, list[str | None] | list[str]] = {

@@ -9,12 +9,12 @@ from typing import Literal
 
 import numpy as np
 
-from dtrkit.arrays import Floats
+from dtrkit.arrays import Floats, Ints
 from dtrkit.errors import DtrkitError, PluginError
 from dtrkit.plugin.base import Plugin
 from dtrkit.plugin.correlation import Correlation
 from dtrkit.plugin.learner import Learner
-from dtrkit.plugin.outcome import InvalidRows, LinearBlend, OutcomeBuilder, Preference
+from dtrkit.plugin.outcome import InvalidRows, LinearBlend, Outcome, OutcomeBuilder, Preference
 from dtrkit.plugin.sources import Preparer
 from dtrkit.plugin.treatment import TreatmentModel, WeightScheme
 
@@ -146,3 +146,29 @@ def checked(
         sign = "negative" if lowest < 0 else "zero"
         raise fault(plugin, f"returned {what} with a {sign} value ({lowest:.3g})")
     return numbers
+
+
+def checked_outcome(builder: OutcomeBuilder, built: object, rows: int) -> Outcome:
+    if not isinstance(built, Outcome):
+        return Outcome(checked(builder, "an outcome", built, (rows,)), np.ones(rows, bool))
+    seen = checked(builder, "`seen`", built.seen, (rows,)) != 0
+    follow_up, exposure = built.follow_up, built.exposure
+    if follow_up is not None:
+        follow_up = checked(builder, "follow-up times", follow_up, (rows,), "non-negative")
+    if exposure is not None:
+        exposure = checked(builder, "exposures", exposure, (rows,), "positive")
+    if builder.is_time_to_event != (follow_up is not None and built.horizon is not None):
+        raise fault(builder, "must give a `horizon` and `follow_up` just if it `is_time_to_event`")
+    values = checked(builder, "an outcome", built.values, (rows,))
+    return Outcome(values, seen, follow_up, built.horizon, exposure)
+
+
+def checked_times(
+    builder: OutcomeBuilder, given: tuple[Floats, Ints] | None, rows: int
+) -> tuple[Floats, Ints] | None:
+    if given is None:
+        if builder.is_time_to_event:
+            raise fault(builder, "must give `times_and_ends`, since it `is_time_to_event`")
+        return None
+    time, status = (checked(builder, "times", each, (rows,)) for each in given)
+    return time, status.astype(np.intp)

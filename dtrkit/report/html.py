@@ -62,6 +62,7 @@ def page(fitted: Fitted, *, patient_rows: bool = False) -> str:
         .render(
             fitted=fitted,
             views=views,
+            times=fitted.analysis.rows.outcomes.times,
             patient_rows=patient_rows,
             study=dict(study_lines(fitted.analysis, fitted.imputed))
             | {"Variance": variance_words(fitted)},

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from hypothesis import strategies as st
 
-from dtrkit.analysis.outcomes import checked_outcome, checked_times
 from dtrkit.arrays import Bools, Floats, Ints, read_only
 from dtrkit.errors import DataError
-from dtrkit.plugin.guard import checked
+from dtrkit.plugin.guard import checked, checked_outcome, checked_times
 from dtrkit.plugin.outcome import InvalidRows, LinearBlend, Outcome, OutcomeBuilder
 from dtrkit.testing.examples import instance
 from dtrkit.testing.properties import Property, named, require, require_close, verify

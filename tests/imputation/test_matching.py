@@ -7,8 +7,8 @@ import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dtrkit.analysis.endpoints.event_times import nelson_aalen
 from dtrkit.imputation.matching import draw_donors
-from dtrkit.imputation.outcome import nelson_aalen
 from dtrkit.imputation.regression import residuals, without_gaps
 from dtrkit.imputation.visits import Visits
 

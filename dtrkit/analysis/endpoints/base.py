@@ -8,13 +8,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from dtrkit.analysis.compatibility import KAPLAN_MEIER, refusals
-from dtrkit.analysis.endpoints.follow_up import arm_of, check_follow_up
 from dtrkit.arrays import Bools, Floats, Ints, read_only
-from dtrkit.engine.balance import is_binary
-from dtrkit.engine.measures import MEASURES
+from dtrkit.engine.measures import Measure
 from dtrkit.engine.scales import SCALES, Scale
-from dtrkit.engine.unseen import Dropout, KaplanMeierWeights, SeenOutcomes, Step, Unseen
+from dtrkit.engine.unseen import Dropout, SeenOutcomes, Step, Unseen
 from dtrkit.errors import DataError, Notice, SpecError
 from dtrkit.formulas.derived import ancestry
 from dtrkit.formulas.evaluate import condition
@@ -62,27 +59,15 @@ class Endpoint:
 
     def unseen(self, rows: Rows, index: int, model: Model | None, given: Assignment) -> Unseen:
         """`model` is the censoring formula's."""
-        plan, chosen, outcomes = self.plan, rows.eligible[index], rows.outcomes
-        seen = outcomes.seen[chosen]
-        if outcomes.follow_up is None:
-            return Unseen() if seen.all() else self._weighted(rows, index, model, seen)
-        for place, message in refusals(plan.spec, plan.toolkit, KAPLAN_MEIER):
-            raise SpecError(plan.source.say(place, message))
-        check_follow_up(plan.source, time := outcomes.follow_up[chosen], seen, given)
-        return Unseen() if seen.all() else KaplanMeierWeights(seen, time=time, group=arm_of(given))
+        seen = rows.outcomes.seen[rows.eligible[index]]
+        return Unseen() if seen.all() else self._weighted(rows, index, model, seen)
 
-    def scale(self, outcomes: Outcomes) -> Scale:
+    def scale(self, measure: Measure) -> Scale:
         labels = self.plan.labels
         builder = labels.with_unit(self.plan.toolkit.outcome)
-        is_flag = (
-            builder.kind_of_mean == "mean"
-            and builder.name_of_gain() is None
-            and outcomes.ends is None
-        )
-        measure = "risk" if is_flag and is_binary(outcomes.values) else builder.kind_of_mean
         column = builder.inputs().get("column", "") if builder.name == "column" else ""
         unit = builder.measured_in() or labels.unit(column)
-        return SCALES[self.plan.spec.effect](MEASURES[measure], builder.name_of_gain(), unit)
+        return SCALES[self.plan.spec.effect](measure, builder.name_of_gain(), unit)
 
     def duration(self, decision: DecisionPlan, table: Table, seen: Bools) -> Floats | None:
         """The part of the outcome that is spent before the next decision."""
@@ -119,10 +104,6 @@ class Endpoint:
     def is_column(self) -> bool:
         """Whether the builder passes its inputs on as they are."""
         return self.plan.toolkit.outcome.name == "column"
-
-    def follow_up(self, outcomes: Outcomes, table: Table) -> Floats | None:
-        """The time for which each row was followed, where its builder gives no `times`."""
-        return outcomes.follow_up
 
     def predictors(self, time: Floats, status: Ints) -> list[Floats]:
         """What else of a censored time tells of a missing covariate."""

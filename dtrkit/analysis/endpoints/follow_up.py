@@ -1,13 +1,31 @@
-"""How far each arm's follow-up reaches."""
+"""How far each arm's follow-up reaches, and the weights that rest on it."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dtrkit.analysis.compatibility import KAPLAN_MEIER, refusals
 from dtrkit.arrays import Bools, Floats, Ints
-from dtrkit.errors import DataError
+from dtrkit.engine.unseen import KaplanMeierWeights, Unseen
+from dtrkit.errors import DataError, SpecError
 from dtrkit.plugin.treatment import Assignment
 from dtrkit.spec.problems import Source
 
+if TYPE_CHECKING:
+    from dtrkit.analysis.plan import Plan
+    from dtrkit.analysis.rows import Rows
+
 ENOUGH_AT_RISK = 10
+
+
+def kaplan_meier(plan: "Plan", rows: "Rows", index: int, given: Assignment) -> Unseen:
+    for place, message in refusals(plan.spec, plan.toolkit, KAPLAN_MEIER):
+        raise SpecError(plan.source.say(place, message))
+    assert rows.outcomes.built.follow_up is not None
+    chosen = rows.eligible[index]
+    time, seen = rows.outcomes.built.follow_up[chosen], rows.outcomes.seen[chosen]
+    check_follow_up(plan.source, time, seen, given)
+    return Unseen() if seen.all() else KaplanMeierWeights(seen, time=time, group=arm_of(given))
 
 
 def check_follow_up(

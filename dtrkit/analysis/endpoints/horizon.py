@@ -49,18 +49,18 @@ class AtHorizon(Timed):
         return found
 
     def in_time(self, rows: Rows) -> Rows:
-        horizon, times, say = rows.outcomes.horizon, rows.outcomes.times, self.plan.source.say
-        assert horizon is not None and times is not None
-        if not ((times[1] == 1) & (times[0] <= horizon)).any():
+        times, say = rows.outcomes.times.required(), self.plan.source.say
+        (horizon,) = times.horizons
+        if not ((times.status == 1) & (times.time <= horizon)).any():
             fact = f"No event is seen by the horizon, {horizon:g}."
             raise DataError(say(("outcome",), f"{fact} Check it, and the event's coding."))
         eligible, notices, starts = [], list(rows.notices), self.starts(rows)
         for number, (start, chosen) in enumerate(zip(starts, rows.eligible, strict=True), 1):
-            if len(ended := chosen[start[chosen] > times[0][chosen] * (1 + 1e-9)]):
+            if len(ended := chosen[start[chosen] > times.time[chosen] * (1 + 1e-9)]):
                 message = (
                     f"Decision {number} is made at {start[ended[0]]:g} for "
                     f"{rows.table.place(ended[0])}, after follow-up ended at "
-                    f"{times[0][ended[0]]:g}. `time` counts from the first decision. Correct it, "
+                    f"{times.time[ended[0]]:g}. `time` counts from the first decision. Correct it, "
                     f"or `eligible`, in {counted(len(ended), 'such row')}."
                 )
                 raise DataError(say(("outcome", "time"), message))
@@ -78,9 +78,10 @@ class AtHorizon(Timed):
 
     def unseen(self, rows: Rows, index: int, model: Model | None, given: Assignment) -> Unseen:
         chosen, outcomes, begins = rows.eligible[index], rows.outcomes, self.starts(rows)
-        assert outcomes.follow_up is not None and outcomes.horizon is not None
-        time, censored = outcomes.follow_up.copy(), ~outcomes.seen
-        check_follow_up(self.plan.source, time[chosen], ~censored[chosen], given, outcomes.horizon)
+        assert outcomes.built.follow_up is not None
+        (horizon,) = outcomes.times.required().horizons
+        time, censored = outcomes.built.follow_up.copy(), ~outcomes.seen
+        check_follow_up(self.plan.source, time[chosen], ~censored[chosen], given, horizon)
         for later in range(len(self.plan.decisions) - 1, index, -1):
             reached = rows.eligible[later]
             time[reached], censored[reached] = begins[later, reached], False
@@ -96,11 +97,11 @@ class AtHorizon(Timed):
         )
 
     def notices(self, outcomes: Outcomes, arrays: Decision) -> Iterator[Notice]:
-        assert outcomes.horizon is not None and outcomes.times is not None
-        time, arm = outcomes.times[0][arrays.rows], arm_of(arrays.assignment)
-        left = np.bincount(arm, time >= outcomes.horizon)
+        times = outcomes.times.required()
+        (horizon,), time, arm = times.horizons, times.time[arrays.rows], arm_of(arrays.assignment)
+        left = np.bincount(arm, time >= horizon)
         censored = np.bincount(arm, ~outcomes.seen[arrays.rows])
-        names = [f"arm {each!r}" for each in arrays.assignment.arms] or ["all"]
+        names = arrays.treatment.groups(arrays.assignment, "all")
         counts = zip(names, left, censored, strict=True)
         few = [f"{n:.0f} in {name}" for name, n, lost in counts if n < min(ENOUGH_AT_RISK, lost)]
         if few:

@@ -10,6 +10,7 @@ import numpy as np
 from dtrkit.analysis.amounts import finite_numbers, refusal
 from dtrkit.analysis.endpoints.base import Endpoint
 from dtrkit.arrays import Bools, Floats, Ints
+from dtrkit.engine.measures import Measure
 from dtrkit.engine.scales import LogTime, Scale
 from dtrkit.engine.unseen import EventsSeen, Unseen
 from dtrkit.errors import DataError, Notice
@@ -63,7 +64,7 @@ class SurvivalTime(Timed):
     def check_built(self, seen: Floats) -> None:
         checked(self.plan.toolkit.outcome, "survival times", seen, (None,), "positive")
 
-    def scale(self, outcomes: Outcomes) -> Scale:
+    def scale(self, measure: Measure) -> Scale:
         return LogTime()
 
     def notices(self, outcomes: Outcomes, arrays: Decision) -> Iterator[Notice]:
@@ -75,19 +76,18 @@ class SurvivalTime(Timed):
                 "third or more. Use the outcome `restricted_mean`, with a horizon.",
             )
         if arrays.index == len(self.plan.decisions) - 1 and arrays.seen is not None:
-            times = outcomes.as_built[arrays.rows] if arrays.duration is None else arrays.duration
-            yield from _late_censoring(times, arrays.seen)
+            yield from _late_censoring(self._last_times(outcomes, arrays), arrays.seen)
 
     def is_column(self) -> bool:
         return True
-
-    def follow_up(self, outcomes: Outcomes, table: Table) -> Floats | None:
-        return outcomes.as_built if outcomes.follow_up is None else outcomes.follow_up
 
     def predictors(self, time: Floats, status: Ints) -> list[Floats]:
         """A censored time says less than a seen one, so each has slopes of its own."""
         kinds = (status > 0, status == 0) if time.min() > 0 else ()
         return [np.where(own, np.log(time), np.nan) for own in kinds]
+
+    def _last_times(self, outcomes: Outcomes, arrays: Decision) -> Floats:
+        return outcomes.built.values[arrays.rows]
 
     def _weighted(self, rows: Rows, index: int, model: Model | None, seen: Bools) -> Unseen:
         return EventsSeen(seen, (self._step(index, model, ~seen, np.ones_like(seen), seen),))
@@ -110,9 +110,12 @@ class Durations(SurvivalTime):
                 raise refusal(decision.duration, table, invalid, "a duration must be above 0")
         return duration
 
-    def follow_up(self, outcomes: Outcomes, table: Table) -> Floats | None:
+    def total(self, table: Table) -> Floats:
         written = filter(None, (each.duration for each in self.plan.decisions))
         return np.asarray(np.nansum([*map(Evaluator(table).numbers, written)], axis=0))
+
+    def _last_times(self, outcomes: Outcomes, arrays: Decision) -> Floats:
+        return np.asarray(arrays.duration)
 
 
 def _late_censoring(times: Floats, seen: Bools) -> Iterator[Notice]:

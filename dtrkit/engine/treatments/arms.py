@@ -132,6 +132,9 @@ class Arms(Treatment):
             clear += int(estimate.is_positive(margins, level).sum())
         return float(1 - clear / blip.shape[1])
 
+    def groups(self, data: Assignment, everyone: str) -> dict[str, Floats]:
+        return dict(zip((f"arm {arm!r}" for arm in self.arms), data.indicators, strict=True))
+
     def chances(self, propensity: Any) -> Floats:
         return np.asarray(propensity[0])
 

@@ -165,6 +165,10 @@ class Treatment(ABC):
         """The share of rows whose best choice is not clearly ahead, if choices can tie."""
         return None
 
+    def groups(self, data: Assignment, everyone: str) -> dict[str, Floats]:
+        """Those that a warning tells apart: each one's name, and 1 in its rows."""
+        return {everyone: np.ones(len(data.treatment))}
+
     def chances(self, propensity: Any) -> Floats | None:
         """(rows, arms) for the first replicate, if choices have a chance."""
         return None

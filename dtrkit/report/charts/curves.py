@@ -6,7 +6,7 @@ from itertools import cycle
 
 import numpy as np
 
-from dtrkit.answers.curves import FollowUp, follow_up
+from dtrkit.analysis.endpoints.event_times import EventTimes
 from dtrkit.arrays import Bools, Floats
 from dtrkit.report.charts.shared import dotted
 from dtrkit.report.colours import MUTED
@@ -32,14 +32,13 @@ def survival_by_recommendation(view: View) -> Chart:
 
 
 def _draw(view: View, groups: Mapping[str, Bools]) -> Chart:
-    followed, columns = follow_up(view.fitted, view.index), min(len(groups), 2)
+    followed, columns = _followed(view), min(len(groups), 2)
     stratum, labels = view.design.kind.strata(view.design.arrays.assignment)
     labels, patient = labels[:MOST_ARMS], view.design.arrays.clusters.patient
-    horizon = view.fitted.analysis.rows.outcomes.horizon if view.index == 0 else None
-    end = min(float(followed.time.max()), 1.25 * (horizon or np.inf)) or 1
+    end = min([float(followed.time.max()), *(1.25 * each for each in followed.horizons)]) or 1
     # Each tick has a count under it, and large counts are wide.
     ticks = round_ticks(0, end, 8 if columns == 1 else 5 if len(patient) < 100_000 else 3)
-    competes = bool((followed.status == 2).any())
+    competes = followed.competes
     x = Axis(_since(view), "linear", -0.035 * columns * end, 1.04 * end, ticks=ticks)
     y = Axis("Free of the event", "percent", 0, 1.02)
     y = Axis("Cumulative incidence", "percent", 0) if competes else y
@@ -48,7 +47,7 @@ def _draw(view: View, groups: Mapping[str, Bools]) -> Chart:
         Line((), (), view.colours[label], 1.4, dash, steps=True)
         for label, dash in zip(labels, cycle(DASHES))
     ]
-    ending, panels = [dotted(horizon)] if horizon else [], []
+    ending, panels = [*map(dotted, followed.horizons)], []
     for title, rows in groups.items():
         curves, counts = [], []
         for at, line in enumerate(lines):
@@ -67,7 +66,16 @@ def _draw(view: View, groups: Mapping[str, Bools]) -> Chart:
     return Chart(panels, "", legend, 2)
 
 
-def _steps(own: FollowUp, end: float, competes: bool) -> tuple[Floats, Floats]:
+def _followed(view: View) -> EventTimes:
+    """From the time at which the decision was made. Only the first shares the horizon's clock."""
+    analysis = view.fitted.analysis
+    times = analysis.rows.outcomes.times.required()
+    time = times.time - analysis.plan.endpoint.starts(analysis.rows)[view.index]
+    horizons = () if view.index else times.horizons
+    return EventTimes(time, times.status, horizons).take(view.design.arrays.rows)
+
+
+def _steps(own: EventTimes, end: float, competes: bool) -> tuple[Floats, Floats]:
     times, incidence = own.incidence()
     shown = np.r_[0, times[times < end], min(end, times[-1])]
     shown = shown if len(shown) <= MOST_STEPS else np.linspace(0, shown[-1], MOST_STEPS)

@@ -1,34 +1,38 @@
 """Catching a time to an event that is counted more than once for a patient."""
 
+from __future__ import annotations
+
 import re
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from dtrkit import limits
-from dtrkit.analysis.plan import Plan
-from dtrkit.analysis.records import Records
-from dtrkit.analysis.rows import Rows
 from dtrkit.arrays import Bools, Floats, Ints
 from dtrkit.data.table import Table
 from dtrkit.errors import DataError, Notice
 from dtrkit.formulas.tokens import spelt
 from dtrkit.wording import quoted
 
+if TYPE_CHECKING:
+    from dtrkit.analysis.plan import Plan
+    from dtrkit.analysis.records import Records
+    from dtrkit.analysis.rows import Rows
+
 _PARAMETER = re.compile(r"param(cd)?", re.IGNORECASE)
 MOST_ENDPOINTS, SAMPLE, ENOUGH = 12, 5000, 10
 
 
-def counted_twice(plan: Plan, records: Records, rows: Rows) -> list[Notice]:
+def counted_twice(
+    plan: Plan, records: Records, rows: Rows, time: Floats, status: Ints
+) -> list[Notice]:
     """What is certain goes to the endpoint, which may refuse it."""
-    if rows.outcomes.times is None:
-        return []
-    table, (time, status) = rows.table, rows.outcomes.times
     name = plan.outcome.get(
         "time", plan.outcome.get("twist", next(iter(plan.outcome.values())))
     ).text
-    if found := _parameters(table, name) or _repeated(plan, records, rows, time, status, name):
+    if found := _parameters(rows.table, name) or _repeated(plan, records, rows, time, status, name):
         return [plan.endpoint.counted_twice(found)]
     return [*filter(None, [_endpoints(plan, records, rows, name)])]
 
