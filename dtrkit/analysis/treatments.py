@@ -16,11 +16,13 @@ from dtrkit.engine.treatments.base import Choices
 from dtrkit.errors import DataError, SpecError
 from dtrkit.formulas.evaluate import Evaluator
 from dtrkit.formulas.expression import Expression, column
-from dtrkit.labels import find_label, natural_order
+from dtrkit.labels import as_number, find_label, natural_order
+from dtrkit.plugin.treatment import Assignment
 from dtrkit.spec import models
 from dtrkit.wording import did_you_mean, listed, quoted
 
 BAND_ROWS, BANDS = 100, 5  # a dose is cut into bands of at least this many rows
+ROWS_PER_CELL = 5  # of an arm after an arm, to tell their effects apart
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,14 @@ class TreatmentColumn(ABC):
     @abstractmethod
     def choices(self, table: Table, name: str, arms: tuple[str, ...]) -> Choices:
         """A policy's, from a column."""
+
+    @abstractmethod
+    def advised(self, chosen: pd.Series, own: tuple[str, ...], arms: tuple[str, ...]) -> Choices:
+        """A saved rule's, given its `own` arms."""
+
+    @abstractmethod
+    def as_covariate(self, previous: pd.Series, rows: Ints, given: Assignment) -> tuple[Any, str]:
+        """An earlier treatment as the models take it, and that in words; `rows` are fitted."""
 
     @abstractmethod
     def tally(self, chosen: pd.Series, named: Callable[[str], str]) -> str:
@@ -94,6 +104,38 @@ class ArmColumn(TreatmentColumn):
             raise DataError(f"This gives {given}. Each row needs one of the arms {quoted(arms)}.")
         return np.array([arms.index(arm) for arm in found], np.intp).take(labels.codes)
 
+    def advised(self, chosen: pd.Series, own: tuple[str, ...], arms: tuple[str, ...]) -> Choices:
+        places = places_among(own, arms)
+        cure = (
+            "If only the labels differ, make a column with the rule's under `derive`, and name it "
+            "in `treatment`."
+        )
+        if absent := sorted({*chosen.unique()} - places.keys()):
+            raise DataError(
+                f"The rule recommends {quoted(absent)}, which nobody here received: the arms in "
+                f"{self.name!r} are {quoted(arms)}. {cure}"
+            )
+        # Coded 0, 1, 2 there and 1, 2, 3 here, the arms that seem to match would not.
+        if len(places) < min(len(own), len(arms)):
+            raise DataError(
+                f"The rule's arms are {quoted(own)}, and those in {self.name!r} are "
+                f"{quoted(arms)}, so they may be coded differently. {cure} Otherwise, leave out "
+                "the arms that the rule does not know, with `data.where`."
+            )
+        return chosen.map(places).to_numpy(np.intp)
+
+    def as_covariate(self, previous: pd.Series, rows: Ints, given: Assignment) -> tuple[Any, str]:
+        """Categories where every pair of arms has rows enough; otherwise one coefficient a blip."""
+        previous = previous.cat.remove_unused_categories()
+        fitted = previous.iloc[rows].cat.remove_unused_categories()
+        cells = pd.crosstab(fitted.to_numpy(), given.treatment).to_numpy()
+        if cells.size and cells.min() >= ROWS_PER_CELL:
+            return previous.array, "as categories"
+        if all(as_number(label) is not None for label in previous.cat.categories):
+            return previous.astype(object).to_numpy(float, na_value=np.nan), "as a number"
+        other = np.where(previous.isna(), np.nan, previous != given.arms[0])
+        return other, f"as {given.arms[0]} or any other arm"
+
     def tally(self, chosen: pd.Series, named: Callable[[str], str]) -> str:
         shares = chosen.value_counts(normalize=True).items()
         return listed(f"{named(str(arm))} for {share:.1%}" for arm, share in shares)
@@ -132,6 +174,12 @@ class DoseColumn(TreatmentColumn):
             raise DataError("This gives nothing for some rows. Each row needs a dose.")
         return doses
 
+    def advised(self, chosen: pd.Series, own: tuple[str, ...], arms: tuple[str, ...]) -> Choices:
+        return chosen.to_numpy(np.float64)
+
+    def as_covariate(self, previous: pd.Series, rows: Ints, given: Assignment) -> tuple[Any, str]:
+        return previous.to_numpy(), "as a number"
+
     def tally(self, chosen: pd.Series, named: Callable[[str], str]) -> str:
         return f"a median dose of {chosen.median():.4g}"
 
@@ -149,6 +197,12 @@ COLUMNS: dict[str, Callable[[models.Treatment], TreatmentColumn]] = {
     "arms": ArmColumn,
     "dose": DoseColumn,
 }
+
+
+def places_among(own: Iterable[str], arms: tuple[str, ...]) -> dict[str, int]:
+    """Where each of a rule's `own` arms stands among the data's, if it is there."""
+    found = {arm: find_label(arm, arms) for arm in own}
+    return {arm: arms.index(match) for arm, match in found.items() if match is not None}
 
 
 def order_arms(labels: Iterable[str], treatment: models.Treatment) -> tuple[str, ...]:

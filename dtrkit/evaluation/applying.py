@@ -11,6 +11,7 @@ from dtrkit.analysis.compatibility import NO_VALUE
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.plan import Plan
 from dtrkit.analysis.run import Analysis
+from dtrkit.analysis.treatments import places_among
 from dtrkit.answers.policies import check_columns, columns_read
 from dtrkit.arrays import Bools, Floats
 from dtrkit.data.renaming import sole_match
@@ -19,11 +20,10 @@ from dtrkit.engine.policies import Choices
 from dtrkit.engine.treatments.arms import gains
 from dtrkit.errors import DataError, Notice, SpecError
 from dtrkit.imputation.record import Imputed
-from dtrkit.labels import find_label
 from dtrkit.rule.advice import Adviser
 from dtrkit.rule.patients import Patients, encode_patients
 from dtrkit.rule.saved import SavedRule
-from dtrkit.wording import counted, listed, quoted
+from dtrkit.wording import counted, listed
 
 UNNAMED = "the outcome"  # of a published rule that names none
 
@@ -138,10 +138,7 @@ class Applied:
 
     @cached_property
     def places(self) -> dict[str, int]:
-        """Where each of the rule's arms stands among the data's, if it is there."""
-        arms = self.design.arms
-        found = {arm: find_label(arm, arms) for arm in self.adviser.decision.arms}
-        return {arm: arms.index(own) for arm, own in found.items() if own is not None}
+        return places_among(self.adviser.decision.arms, self.design.arms)
 
     @cached_property
     def choices(self) -> Choices:
@@ -154,26 +151,7 @@ class Applied:
                 "out would select on what followed the first treatment. Give the decision the "
                 "rule's `eligible`, and put the rule's variables in its `blip`."
             )
-        if not design.arms:
-            return chosen.to_numpy(np.float64)
-        column, own = design.plan.treatment.column, self.adviser.decision.arms
-        cure = (
-            "If only the labels differ, make a column with the rule's under `derive`, and name it "
-            "in `treatment`."
-        )
-        if absent := sorted({*chosen.unique()} - self.places.keys()):
-            raise DataError(
-                f"The rule recommends {quoted(absent)}, which nobody here received: the arms in "
-                f"{column!r} are {quoted(design.arms)}. {cure}"
-            )
-        # Coded 0, 1, 2 there and 1, 2, 3 here, the arms that seem to match would not.
-        if len(self.places) < min(len(own), len(design.arms)):
-            raise DataError(
-                f"The rule's arms are {quoted(own)}, and those in {column!r} are "
-                f"{quoted(design.arms)}, so they may be coded differently. {cure} Otherwise, leave "
-                "out the arms that the rule does not know, with `data.where`."
-            )
-        return chosen.map(self.places).to_numpy(np.intp)
+        return design.plan.column.advised(chosen, self.adviser.decision.arms, design.arms)
 
     @cached_property
     def compared(self) -> list[str]:

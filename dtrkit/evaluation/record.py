@@ -121,7 +121,7 @@ def _benefit(
 ) -> tuple[Calibration | None, Ranking | None, str]:
     first = datasets[0]
     if len(first.compared) < 2:
-        what = "this data has only one of the rule's" if first.design.arms else "this is a dose"
+        what = first.design.kind.if_uncompared
         return None, None, f"Calibration and ranking compare one arm with another, and {what}."
     arms, benefits, in_units = [first.places[arm] for arm in first.compared], [], True
     for applied, splits in zip(datasets, value.held_out, strict=True):

@@ -13,17 +13,16 @@ import pandas as pd
 from dtrkit.analysis.compatibility import LAG_TEST, refusals
 from dtrkit.analysis.rows import time_ranks
 from dtrkit.analysis.run import Analysis, analyse
+from dtrkit.analysis.treatments import ROWS_PER_CELL
 from dtrkit.engine.estimate import WaldTest
 from dtrkit.errors import DataError, DtrkitError, FitError
 from dtrkit.fitting.joint_tests import JointTests
 from dtrkit.fitting.solving import Solution, to_coefficients
 from dtrkit.formulas.encoder import Encoder
 from dtrkit.formulas.formula import parse_formula
-from dtrkit.labels import as_number
 from dtrkit.wording import p_value
 
 PREVIOUS = "previous treatment"
-ROWS_PER_CELL = 5
 
 
 @dataclass(frozen=True)
@@ -158,16 +157,5 @@ def previous_treatment(analysis: Analysis) -> Any:
 
 
 def _coded(analysis: Analysis, previous: Any) -> tuple[Any, str]:
-    """Categories where every pair of arms has rows enough; otherwise one coefficient a blip."""
-    if previous.dtype != "category":
-        return previous.to_numpy(), "as a number"
     design = analysis.designs[0]
-    previous = previous.cat.remove_unused_categories()
-    fitted = previous.iloc[analysis.rows.places].cat.remove_unused_categories()
-    cells = pd.crosstab(fitted.to_numpy(), design.arrays.assignment.treatment).to_numpy()
-    if cells.size and cells.min() >= ROWS_PER_CELL:
-        return previous.array, "as categories"
-    if all(as_number(label) is not None for label in previous.cat.categories):
-        return previous.astype(object).to_numpy(float, na_value=np.nan), "as a number"
-    other = np.where(previous.isna(), np.nan, previous != design.arms[0])
-    return other, f"as {design.arms[0]} or any other arm"
+    return design.plan.column.as_covariate(previous, analysis.rows.places, design.arrays.assignment)

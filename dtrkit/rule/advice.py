@@ -36,8 +36,10 @@ class Adviser:
         return self.rule.decisions[self.index]
 
     @property
-    def can_switch(self) -> bool:
-        return bool(self.decision.arms) and len(self.decision.estimates) > 1
+    def stretches(self) -> list[tuple[float, float]]:
+        """Where switch points may lie."""
+        known = self.rule.preference
+        return self.decision.kind.stretches(known.values if known else ())
 
     def estimate(self, eta: float | None) -> Estimate:
         estimates, known, preference = (
@@ -103,7 +105,7 @@ class Adviser:
         return _spread(found.assign(p_value=estimate.p_values(contrasts)), encoded, table)
 
     def switch_points(self, table: Table) -> pd.DataFrame:
-        if (known := self.rule.preference) is None or not self.can_switch:
+        if (known := self.rule.preference) is None or not self.stretches:
             raise DtrkitError("Switch points need arms, and an outcome with a preference to sweep.")
         encoded, labels = (
             encode_patients(self.rule, self.decision, table),
@@ -198,7 +200,7 @@ class Adviser:
         assert known is not None
         columns: dict[str, Any] = {known.name: preferences}
         best = pd.Index(labels).get_indexer(pd.Index(advice["recommended"]))
-        if known.linear and labels:
+        if known.linear and self.stretches:
             rows, places, before, after = self._changes(patients.matrices[0])
             low, high = np.zeros(len(best)), np.ones(len(best))
             low[rows[after == best[rows]]] = places[after == best[rows]]
@@ -214,13 +216,12 @@ class Adviser:
 
         They are exact for a linear rule. Otherwise gains are interpolated between the fits.
         """
-        assert self.rule.preference is not None
-        values, found = self.rule.preference.values, list[Changes]()
+        found = list[Changes]()
         benefits = (
             self.rule.sign * arms.gains(e.arrays.value, blip) for e in self.decision.estimates
         )
         start = next(benefits)
-        for low, high, end in zip(values, values[1:], benefits, strict=False):
+        for (low, high), end in zip(self.stretches, benefits, strict=True):
             rows, places, before, after = arms.switches(start, end)
             found.append((rows, low + places * (high - low), before, after))
             start = end

@@ -23,7 +23,6 @@ from dtrkit.rule.saved import FORMAT, SavedRule, migrated
 from dtrkit.spec.files import FileOptions
 from dtrkit.spec.problems import dotted, parse
 from dtrkit.spec.stored import read_stored
-from dtrkit.wording import listed
 
 _NO_SPEC = "For new patients, give a key of `data` as --read KEY=VALUE, or `read=` in Python."
 
@@ -40,10 +39,7 @@ class Rule:
         self._saved = saved
 
     def __repr__(self) -> str:
-        choices = (
-            f"{each.treatment} ({listed(each.arms, last='or') or 'a dose'})"
-            for each in self._saved.decisions
-        )
+        choices = (f"{each.treatment} ({each.kind.offered})" for each in self._saved.decisions)
         return (
             f"<dtrkit.Rule: {', then '.join(choices)}, to {self._saved.goal} {self._saved.outcome}>"
         )

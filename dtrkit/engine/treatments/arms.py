@@ -1,6 +1,7 @@
 """One of several arms."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from dtrkit.arrays import KEPT_CELLS, Bools, Floats, Ints, read_only, spans
 from dtrkit.engine.assignment import probabilities
 from dtrkit.engine.balance import moments, smd
+from dtrkit.engine.benefit import predicted_benefit
 from dtrkit.engine.estimate import Estimate, Inference
 from dtrkit.engine.support import HEAVY, rarely_given, unsupported
 from dtrkit.engine.treatments.base import Choices, Chooser, Option, Treatment
@@ -23,9 +25,11 @@ class Arms(Treatment):
     giving, any_rival = "giving {} to all", "giving any one arm to all"
     best_rival = "{} for all, the best single arm here"
     if_same = "Fitted without any one fold, it gives that arm to everyone. "
+    if_uncompared = "this data has only one of the rule's"
 
     def __init__(self, arms: tuple[str, ...]) -> None:
         self.arms = self.choices = arms
+        self.offered = listed(arms, last="or")
         self.blips, self.against = dict.fromkeys(arms[1:], "blip"), "over arm {}"
 
     def units(self, data: Assignment) -> list[float]:
@@ -131,6 +135,12 @@ class Arms(Treatment):
             margins = sign * difference(blip[:, span], len(self.arms), best, second)
             clear += int(estimate.is_positive(margins, level).sum())
         return float(1 - clear / blip.shape[1])
+
+    def stretches(self, preferences: Sequence[float]) -> list[tuple[float, float]]:
+        return list(pairwise(preferences))
+
+    def benefit(self, expected: Floats) -> Floats:
+        return predicted_benefit(expected)
 
     def groups(self, data: Assignment, everyone: str) -> dict[str, Floats]:
         return dict(zip((f"arm {arm!r}" for arm in self.arms), data.indicators, strict=True))

@@ -43,6 +43,10 @@ class Treatment(ABC):
     any_rival: ClassVar[str]
     if_same: ClassVar[str] = ""
     """What to say first of a rule that scored exactly as its best rival."""
+    if_uncompared: ClassVar[str]
+    """Why a rule and some data have no two arms to compare."""
+    offered: str
+    """What a rule chooses from."""
     arms: tuple[str, ...] = ()
     """The reference first; none for a dose."""
     limits: tuple[float, float] | None = None
@@ -164,6 +168,14 @@ class Treatment(ABC):
     ) -> float | None:
         """The share of rows whose best choice is not clearly ahead, if choices can tie."""
         return None
+
+    def stretches(self, preferences: Sequence[float]) -> list[tuple[float, float]]:
+        """Between fitted preferences, where the best choice may jump from one to another."""
+        return []
+
+    def benefit(self, expected: Floats) -> Floats:
+        """(arms, rows) in, (rows,) out: the best other arm's lead over the reference, or 0."""
+        return np.zeros(expected.shape[1])
 
     def groups(self, data: Assignment, everyone: str) -> dict[str, Floats]:
         """Those that a warning tells apart: each one's name, and 1 in its rows."""

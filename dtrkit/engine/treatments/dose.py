@@ -23,6 +23,7 @@ class Dose(Treatment):
     phrases: ClassVar = {"blip": "{} for the dose", "blip_quadratic": "{} for its square"}
     choices = ("lowest dose", "in between", "highest dose")
     against, any_rival = "per unit of dose, and of its square", "the best single dose"
+    offered, if_uncompared = "a dose", "this is a dose"
     value_note = (
         " Nobody receives exactly a recommended dose, so it also assumes that each patient's "
         "expected outcome is quadratic in the dose."
