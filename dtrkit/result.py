@@ -266,7 +266,7 @@ class Result:
         fitted, decisions = self._fitted, range(len(self._analysis.designs))
         rows = {"recommendations": self.recommendations()}
         rows["weights"] = by_decision(fitted, lambda number: self.diagnostics(number).rows())
-        if all(Adviser(fitted.rule, index).stretches for index in decisions):
+        if all(Adviser(fitted.rule, index).can_switch for index in decisions):
             rows["switch_points"] = by_decision(fitted, self.sweep.switch_points)
         tables = {"coefficients.csv": self.tidy(), "value.csv": value_table(fitted)}
         tables["average_effects.csv"] = self.average_effects()

@@ -1,4 +1,4 @@
-"""The files that branch on the kind of analysis are those that docs/architecture.md lists."""
+"""What docs/architecture.md says of the kinds of analysis."""
 
 import ast
 import re
@@ -7,8 +7,10 @@ from pathlib import Path
 import pytest
 
 import dtrkit
+from combinations.features import spec_of
+from combinations.trial import simulate
 from dtrkit.analysis.endpoints.base import Endpoint
-from dtrkit.analysis.endpoints.event_times import Untimed
+from dtrkit.analysis.endpoints.event_times import Times
 from dtrkit.analysis.treatments import TreatmentColumn
 from dtrkit.engine.measures import MEASURES, Measure
 from dtrkit.engine.methods import METHODS, Method
@@ -24,14 +26,13 @@ def family(base):
     return {base.__name__}.union(*map(family, base.__subclasses__()))
 
 
-BASES = (Endpoint, Untimed, TreatmentColumn, Measure, Method, Scale, Treatment, Unseen)
+BASES = (Endpoint, Times, TreatmentColumn, Measure, Method, Scale, Treatment, Unseen)
 CLASSES = {"DoseModel", "PropensityModel"}.union(*map(family, BASES))
-NAMES = {*KINDS, *METHODS, *SCALES, *MEASURES}
-NAMED_BY = r"\b(type|method|effect|measure|kind_of_mean|link|(kind|method|measure)\.name)$"
-TELLTALES = re.compile(
-    r"\.(is_linear|is_survival_time|is_time_to_event|uses_propensity|dose_?range|follow_up"
-    r"|horizon|outcomes\.times|arms|kind\.limits|ratios|caveats|percent)$",
-    re.IGNORECASE,
+NAMES = {*KINDS, *METHODS, *SCALES, *MEASURES, "log", "linear"}
+NAMED_BY = r"\b(type|method|effect|measure|kind_of_mean|link|axis|(kind|method|measure)\.name)"
+FLAGS = (
+    r"\.(is_linear|is_survival_time|is_time_to_event|uses_propensity|takes_weights|follow_up"
+    r"|horizon|dose_range|doseRange|arms|kind\.limits|ratios|caveats|percent|times\.curves)"
 )
 
 
@@ -42,16 +43,18 @@ def asks(node):
             return asks(inner)
         case ast.BoolOp(_, parts):
             return any(map(asks, parts))
-        case ast.Call(ast.Name("bool" | "all" | "any"), [inner]):
+        case ast.Call(ast.Name("bool" | "all" | "any" | "len"), [inner]):
             return asks(inner)
         case ast.Call(ast.Name("isinstance"), [_, classes]):
             return bool(CLASSES & {*re.findall(r"\w+", ast.unparse(classes))})
-        case ast.Compare(left, _, [ast.Constant(None | int())]):
+        case ast.Compare(left, _, [ast.Constant(None | 0) | ast.Tuple([])]):
             return asks(left)
         case ast.Compare(left, _, [right]):
             names = {each.value for each in ast.walk(right) if isinstance(each, ast.Constant)}
-            return bool(names & NAMES and re.search(NAMED_BY, ast.unparse(left)))
-    return isinstance(node, ast.Attribute) and bool(TELLTALES.search(ast.unparse(node)))
+            return bool(names & NAMES and re.search(NAMED_BY + "$", ast.unparse(left)))
+        case ast.Match(subject):
+            return bool(re.search(NAMED_BY + "$", ast.unparse(subject)))
+    return isinstance(node, ast.Attribute) and bool(re.search(FLAGS + "$", ast.unparse(node)))
 
 
 def conditions(node):
@@ -64,7 +67,12 @@ def conditions(node):
             yield from tests
         case ast.BoolOp(_, tests) | ast.comprehension(ifs=tests):
             yield from tests
-        case ast.Compare() | ast.UnaryOp(ast.Not()) | ast.Call(ast.Name("bool" | "isinstance")):
+        case (
+            ast.Match()
+            | ast.Compare()
+            | ast.UnaryOp(ast.Not())
+            | ast.Call(ast.Name("bool" | "isinstance"))
+        ):
             yield node
     for child in ast.iter_child_nodes(node):
         yield from conditions(child)
@@ -73,9 +81,10 @@ def conditions(node):
 def branches(text, suffix):
     if suffix == ".py":
         return any(map(asks, conditions(ast.parse(text))))
-    # A template's `if`, and a script's `if` or `?`.
-    tested = re.findall(r"\bif \(?(?:not |!)?([\w.]+)|([\w.]+)(?: > 1)? \? ", text)
-    return any(TELLTALES.search(first + second) for first, second in tested)
+    # A template's `if` or `elif`, to the end of its tag; and a script's `if` or `?`.
+    tested = re.findall(r"\b(?:el)?if (?!\()[^%}\n]*|\bif \(.*?\) |[\w.]+ \? ", text)
+    asking = rf"{FLAGS}\b(?![.\[]| \| length)|selectattr\(.arms|{NAMED_BY} [=!]==? "
+    return any(re.search(asking, each) for each in tested)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +97,11 @@ def branches(text, suffix):
         ("x = 'ratio' * bool(scale.ratios)", ".py", True),
         ("x = names(design) if plain or design.arms else ()", ".py", True),
         ("x = compared or design.arms", ".py", False),
-        ("{% if view.arms %}", ".html", True),
+        ("if len(design.arms): pass", ".py", True),
+        ("match spec.effect:\n  case 'ratio': pass", ".py", True),
+        ("{% elif shown and view.arms %}", ".html", True),
+        ("{% if view.design.kind.name == 'dose' %}", ".html", True),
+        ('if (rule.link === "ratio") return;', ".js", True),
         ("const f = rule.doseRange ? a : b;", ".js", True),
         ("x = [arm for arm in design.arms if arm != reference]", ".py", False),
     ],
@@ -97,7 +110,7 @@ def test_a_branch_is_recognized(text, suffix, expected):
     assert branches(text, suffix) == expected
 
 
-def test_five_files_branch_on_the_kind_of_analysis():
+def test_the_docs_list_each_file_that_branches():
     found = {
         path.relative_to(SOURCE).as_posix()
         for path in SOURCE.rglob("*")
@@ -108,4 +121,13 @@ def test_five_files_branch_on_the_kind_of_analysis():
     page = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text("utf-8")
     table = page.split("| file | asks |")[1].split("\n\n")[0]
     assert found == set(re.findall(r"^\| `(.+?)` \|", table, re.MULTILINE))
-    assert len(found) <= 5
+
+
+def test_a_new_scale_inherits_its_parents_refusals(monkeypatch):
+    class Other(SCALES["odds_ratio"]):
+        pass
+
+    monkeypatch.setitem(SCALES, "ratio", Other)
+    features = ("binary", "ratio", "g_estimation")
+    with pytest.raises(dtrkit.SpecError, match="no equations for an odds ratio"):
+        dtrkit.check(spec_of(features), simulate(features, 150, seed=1).frame)

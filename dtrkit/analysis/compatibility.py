@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from dtrkit.analysis.toolkit import Toolkit
 from dtrkit.analysis.visits import discount_of
 from dtrkit.documented import has_field
+from dtrkit.engine.methods import GEstimation, QLearning
+from dtrkit.engine.scales import SCALES, OddsRatio
 from dtrkit.plugin.outcome import LinearBlend
 from dtrkit.plugin.treatment import DoseModel, TreatmentModel
 from dtrkit.spec.models import Decision, Spec, decisions_of
@@ -28,6 +30,7 @@ class Case:
         self.correlation, self.method = toolkit.correlation, toolkit.method
         self.model, self.scheme = toolkit.treatment_models[index], toolkit.weight_schemes[index]
         self.learners, self.models = toolkit.learners, self.decision.models
+        self.scale = SCALES[spec.effect]
         self.preference = (
             self.outcome.preference() if isinstance(self.outcome, LinearBlend) else None
         )
@@ -69,10 +72,10 @@ IMPUTE = Feature("`missing: impute`", lambda c: c.data.impute, "data.missing")
 STACK = Feature("`data.imputation`", lambda c: c.data.imputation, "data.imputation")
 IMPUTED = Feature("imputation", lambda c: c.data.impute or c.data.imputation)
 MINIMIZE = Feature("`goal: minimize`", lambda c: c.spec.goal == "minimize", "goal")
-RATIO = Feature("a ratio or odds ratio", lambda c: c.spec.effect != "difference", "effect")
-ODDS = Feature("`effect: odds_ratio`", lambda c: c.spec.effect == "odds_ratio", "effect")
-G_ESTIMATION = Feature("`g_estimation`", lambda c: c.spec.method == "g_estimation")
-Q_LEARNING = Feature("`q_learning`", lambda c: c.spec.method == "q_learning", "method")
+RATIO = Feature("a ratio or odds ratio", lambda c: not c.scale.is_linear, "effect")
+ODDS = Feature("`effect: odds_ratio`", lambda c: issubclass(c.scale, OddsRatio), "effect")
+G_ESTIMATION = Feature("`g_estimation`", lambda c: isinstance(c.method, GEstimation))
+Q_LEARNING = Feature("`q_learning`", lambda c: isinstance(c.method, QLearning), "method")
 LEARNERS = Feature("`learners`", lambda c: c.learners, "learners")
 TAILORING = Feature("`tailoring`", lambda c: c.spec.tailoring, "tailoring")
 AHEAD = Feature("`look_ahead`", lambda c: discount_of(c.spec), "look_ahead")
@@ -241,7 +244,7 @@ REFUSED = tuple(Refusal(*row) for row in (
 _UNBOUNDED = (DOSE, SEVERAL, MINIMIZE, AHEAD, HORIZON, KAPLAN_MEIER)
 
 
-def has_bounds(spec: Spec, toolkit: Toolkit, given: tuple[Feature, ...]) -> bool:
+def has_bounds(spec: Spec, toolkit: Toolkit, given: list[Feature]) -> bool:
     case = Case(spec, toolkit, 0, 0)
     return not any(each in given or each.holds(case) for each in _UNBOUNDED)
 

@@ -11,6 +11,7 @@ from dtrkit.analysis.compatibility import refusals
 from dtrkit.analysis.deriving import Deriving
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.eligibility import lacking_outcome
+from dtrkit.analysis.endpoints import features_of
 from dtrkit.analysis.identity import history_keys
 from dtrkit.analysis.outcomes import Outcomes, build_outcomes
 from dtrkit.analysis.plan import Plan
@@ -120,7 +121,7 @@ def follow_course(plan: Plan, records: Records, rows: Rows) -> Course:
             "that are no decision are among them. Work it out from each row alone.",
         )
     outcomes = build_outcomes(plan, table, lacking)
-    for feature in outcomes.features:
+    for feature in features_of(plan, outcomes.built):
         for _, reason in refusals(plan.spec, plan.toolkit, feature):
             raise _refusal(plan, reason)
     _check_changes(plan, rows)

@@ -8,9 +8,8 @@ import numpy as np
 from dtrkit.analysis.amounts import finite_numbers, refusal, some_rows
 from dtrkit.analysis.categories import refuse_text, scored
 from dtrkit.analysis.codes import refuse_wrong_codes
-from dtrkit.analysis.compatibility import Feature
-from dtrkit.analysis.endpoints import features_of, times_of
-from dtrkit.analysis.endpoints.event_times import Untimed
+from dtrkit.analysis.endpoints import times_of
+from dtrkit.analysis.endpoints.event_times import Times
 from dtrkit.analysis.plan import Plan
 from dtrkit.arrays import Bools, Floats
 from dtrkit.data.table import Table
@@ -29,13 +28,12 @@ class Outcomes:
     seen: Bools
     exposure: Floats | None
     """0 where the outcome was not seen."""
-    times: Untimed
+    times: Times
     """Only if every row has them."""
-    features: tuple[Feature, ...]
     inputs: Mapping[str, Floats]
     """The builder's inputs, for the rows that have them."""
     built: Outcome
-    built_times: Untimed
+    built_times: Times
     """What the builder gave for those rows, censored ones too."""
 
 
@@ -90,14 +88,13 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
     values, seen = np.zeros((len(stacked), len(table))), np.zeros(len(table), bool)
     values[:, ~unseen], seen[~unseen] = stacked, outcome.seen
     _check_limits(plan, table, values)
-    given = times_of(outcome, checked_times(builder, times, len(present)))
+    given = times_of(checked_times(builder, times, len(present)))
     return Outcomes(
         values=values[0],
         ends=values[1:] if ends else None,
         seen=seen,
         exposure=exposure,
-        times=Untimed() if unseen.any() else given,
-        features=features_of(plan, outcome),
+        times=Times() if unseen.any() else given,
         inputs=inputs,
         built=outcome,
         built_times=given,

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from pydantic import ValidationError
@@ -69,7 +68,7 @@ def choose_plugins(spec: Spec, registry: Registry, problems: Problems) -> Toolki
         for key, each in decisions
     )
     schemes = tuple(
-        method.scheme(partial(for_decision, "weights", each.weights, key, "overlap"))
+        for_decision("weights", each.weights, key, "overlap") if method.takes_weights else None
         for key, each in decisions
     )
     variance = spec.variance or Choice(name="bootstrap" if len(decisions) > 1 else "sandwich")

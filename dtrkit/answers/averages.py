@@ -10,7 +10,7 @@ import pandas as pd
 from dtrkit.analysis.design import Design
 from dtrkit.analysis.run import Analysis
 from dtrkit.analysis.visits import discount_of
-from dtrkit.answers.coefficients import numbers
+from dtrkit.answers.coefficients import numbers, tidy
 from dtrkit.arrays import Bools, Floats
 from dtrkit.engine.fit import Fit
 from dtrkit.engine.policies import observed_outcomes
@@ -85,6 +85,8 @@ class Averages:
 
 def _effects(fitted: Fitted, index: int) -> pd.DataFrame:
     design = fitted.analysis.designs[index]
+    if not design.arms:
+        return tidy(fitted).drop(columns="term").iloc[:0]
     if (common := fitted.common_effect) is not None:
         found = numbers(fitted, common, np.eye(len(common.value)))
     else:
@@ -93,14 +95,12 @@ def _effects(fitted: Fitted, index: int) -> pd.DataFrame:
             tilt = fitted.once(_tilt, index, at)
             means.append(part.analysis.designs[index].matrices[0] @ tilt / tilt.sum())
         found = _at(fitted, design, np.mean(means, axis=0))
-    arms = pd.Series(design.arms[1:], dtype=str)
-    return pd.DataFrame({"decision": design.number, "arm": arms} | found)
+    return pd.DataFrame({"decision": design.number, "arm": design.arms[1:]} | found)
 
 
 def _at(fitted: Fitted, design: Design, columns: Floats) -> dict[str, Any]:
-    estimate, count = fitted.estimates[design.arrays.index], len(design.arms[1:])
-    contrasts = np.kron(np.eye(count), columns).reshape(count, len(estimate.value))
-    return numbers(fitted, estimate, contrasts.astype(np.float64))
+    contrasts = np.kron(np.eye(len(design.arms) - 1), columns).astype(np.float64)
+    return numbers(fitted, fitted.estimates[design.arrays.index], contrasts)
 
 
 def _tilt(fitted: Fitted, index: int, dataset: int) -> Floats:
@@ -110,9 +110,10 @@ def _tilt(fitted: Fitted, index: int, dataset: int) -> Floats:
     """
     stage = fitted.solution.parts[dataset].plain_fit.stages[index]
     scheme, arm = stage.decision.weight_scheme, stage.decision.assignment.treatment
-    if scheme is None or not scheme.balances() or (chances := stage.weighting.chances) is None:
+    if scheme is None or not scheme.balances():
         return np.ones(len(arm))
-    return np.asarray(stage.weighting.balancing[0] * chances[np.arange(len(arm)), arm])
+    chances = np.asarray(stage.weighting.chances)[np.arange(len(arm)), arm]
+    return np.asarray(stage.weighting.balancing[0] * chances)
 
 
 def _crude(fitted: Fitted, index: int) -> pd.DataFrame:

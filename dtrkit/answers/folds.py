@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtrkit.arrays import Bools, Floats, Ints, narrow
-from dtrkit.engine.benefit import noise_share
+from dtrkit.engine.benefit import noise_share, predicted_benefit
 from dtrkit.engine.failures import Failure, Unidentified
 from dtrkit.engine.policies import Policy, expected_outcomes, policy_scores
 from dtrkit.engine.regime import Stage, first_failures, fit_regime
@@ -39,7 +39,7 @@ class Split:
     failed: list[str]
     unscored: int
     held_out: HeldOut | None = None
-    """None if too few patients could be scored."""
+    """None for a dose."""
 
 
 def cross_fit(solved: Solved, index: int, policies: list[Policy], fold_of: Ints) -> Split:
@@ -55,18 +55,20 @@ def cross_fit(solved: Solved, index: int, policies: list[Policy], fold_of: Ints)
         except FitError as error:
             failed.append(str(error))
             continue
-        gains = sign * expected_outcomes(stage)[:arms]
-        expected[:, held_out] = gains[:, held_out]
-        by_fold.append(decision.treatment.benefit(gains[:, :: 1 + len(folds) // ROWS_FOR_NOISE]))
+        if decision.treatment.arms:
+            gains = sign * expected_outcomes(stage)
+            expected[:, held_out] = gains[:, held_out]
+            by_fold.append(predicted_benefit(gains[:, :: 1 + len(folds) // ROWS_FOR_NOISE]))
     scored = ~np.isnan(scores[0])
     clusters, unscored = clusters.take(scored), int((~scored).sum())
     if len(clusters) < 2:
         return Split(np.full(len(scores), np.nan), scores, failed, unscored)
-    scores = scores.compress(scored, 1)
+    scores, found = scores.compress(scored, 1), None
     means = scores.mean(axis=1)
     root = narrow(clusters.sum(scores - means[:, None])) / scored.sum()
-    by_arm, expected = sign * scores[1 : 1 + arms], expected.compress(scored, 1)
-    found = HeldOut(scored, clusters, folds[scored], by_arm, expected, noise_share(by_fold))
+    if decision.treatment.arms:
+        by_arm, expected = sign * scores[1 : 1 + arms], expected.compress(scored, 1)
+        found = HeldOut(scored, clusters, folds[scored], by_arm, expected, noise_share(by_fold))
     return Split(
         means, root * np.sqrt(len(clusters) / (len(clusters) - 1)), failed, unscored, found
     )

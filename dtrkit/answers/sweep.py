@@ -56,7 +56,7 @@ class Sweep:
         found = [
             adviser.switch_points(table).assign(profile=name, decision=adviser.index + 1)
             for name, adviser, table in self._fitted.once(fitted_profiles)
-            if adviser.stretches
+            if adviser.can_switch
         ]
         empty = pd.DataFrame(columns=["profile", "decision", self.name, "from", "to", "exact"])
         return pd.concat(found, ignore_index=True)[empty.columns] if found else empty

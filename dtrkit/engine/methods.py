@@ -1,6 +1,6 @@
 """The methods. Each says what multiplies the residuals, and what is passed back."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from dtrkit.arrays import Floats
@@ -21,11 +21,7 @@ class Method:
         "Thiébaut, “Evaluating the use of generalized dynamic weighted ordinary least squares for "
         "individualized HIV treatment strategies”)"
     )
-    uses_propensity = True
-
-    def scheme(self, choose: Callable[[], Any]) -> Any:
-        """Its weight scheme, or None if it takes none."""
-        return choose()
+    takes_weights = uses_propensity = True
 
     def instruments(self, decision: "Decision") -> list[Floats]:
         """The columns of L before weighting."""
@@ -61,9 +57,7 @@ class Method:
 class GEstimation(Method):
     name = "g_estimation"
     title = citation = "G-estimation"
-
-    def scheme(self, choose: Callable[[], Any]) -> None:
-        return None
+    takes_weights = False
 
     def instruments(self, decision: "Decision") -> list[Floats]:
         return [decision.treatment_free.columns, *(blip.columns for blip in decision.blips)]
@@ -80,8 +74,7 @@ class GEstimation(Method):
 class QLearning(Method):
     name = "q_learning"
     title = citation = "Q-learning"
-    uses_propensity = False
-    scheme = GEstimation.scheme
+    takes_weights = uses_propensity = False
 
     def passed_back(self, stage: "Stage", theta: Floats, best: Floats) -> Floats:
         return stage.decision.scale.mean(best)
@@ -90,7 +83,8 @@ class QLearning(Method):
         return []
 
     def sentences(self, model: str, has_value: bool) -> list[str]:
-        return [f"The treatment model, used only for the rule's value, was {model}."] * has_value
+        said = f"The treatment model, used only for the rule's value, was {model}."
+        return [said] if has_value else []
 
 
 METHODS = {method.name: method for method in (Method(), GEstimation(), QLearning())}

@@ -9,6 +9,7 @@ import numpy as np
 
 from dtrkit.analysis.compatibility import has_bounds
 from dtrkit.analysis.design import Design
+from dtrkit.analysis.endpoints import features_of
 from dtrkit.analysis.run import Analysis
 from dtrkit.arrays import Floats, narrow
 from dtrkit.data.table import Table
@@ -232,7 +233,7 @@ def identifies(analysis: Analysis, table: Table, name: str) -> bool:
 
 def bounds_of(analysis: Analysis, design: Design) -> tuple[float, ...] | None:
     plan, builder, outcomes = analysis.plan, analysis.plan.toolkit.outcome, analysis.rows.outcomes
-    is_bounded = has_bounds(plan.spec, plan.toolkit, outcomes.features)
+    is_bounded = has_bounds(plan.spec, plan.toolkit, features_of(plan, outcomes.built))
     if not (is_bounded and isinstance(builder, LinearBlend)):
         return None
     with calling(builder):

@@ -178,11 +178,11 @@ class Solution:
         """A fit of one effect for all, where the blip's mean will not serve.
 
         Ratios do not average, and a chosen blip has no intervals. With several decisions it would
-        change the later rules, so there is none; nor has a dose one effect.
+        change the later rules, so there is none.
         """
         first = self.parts[0]
         averages = first.analysis.scale.is_linear and not first.adapted.withholds_intervals
-        if averages or len(first.analysis.designs) > 1 or not first.analysis.designs[0].arms:
+        if averages or len(first.analysis.designs) > 1:
             return None
         analyses = [untailored(part.analysis) for part in self.parts]
         return solve(analyses, first.fit.workers, self.variance.seed).estimate()

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dtrkit.analysis.eligibility import lacking_outcome
-from dtrkit.analysis.endpoints import followed_for
-from dtrkit.analysis.endpoints.event_times import Untimed
+from dtrkit.analysis.endpoints import times_to_impute_by
+from dtrkit.analysis.endpoints.event_times import Times
 from dtrkit.analysis.outcomes import Outcomes, build_outcomes
 from dtrkit.analysis.plan import Plan
 from dtrkit.arrays import Bools, Floats, Ints
@@ -26,6 +26,6 @@ def time_sources(plan: Plan, table: Table) -> list[Expression]:
     return _built(plan, table)[2].sources(plan)
 
 
-def _built(plan: Plan, table: Table) -> tuple[Outcomes, Bools, Untimed]:
+def _built(plan: Plan, table: Table) -> tuple[Outcomes, Bools, Times]:
     outcomes = build_outcomes(plan, table, lacking := lacking_outcome(plan, table))
-    return outcomes, ~lacking, followed_for(plan, outcomes, table.take(~lacking))
+    return outcomes, ~lacking, times_to_impute_by(plan, outcomes, table.take(~lacking))

@@ -1,7 +1,6 @@
 """The calibration and the ranking, as a fit's report and an evaluation's both show them."""
 
 from dataclasses import dataclass
-from functools import singledispatch
 
 import pandas as pd
 
@@ -37,10 +36,9 @@ class BenefitView:
         return benefit.ranking(self.ranking, self.words)
 
 
-@singledispatch
 def benefit_of(view: View) -> BenefitView | None:
-    """A fit's, from the value's own folds. None where there is no value."""
-    if isinstance(view.value, DtrkitError):
+    """A fit's, from the value's own folds. None for a dose, and where there is no value."""
+    if isinstance(view.value, DtrkitError) or not view.arms:
         return None
     found = cross_fitted_benefit(view.fitted, view.index, view.value.held_out)
     return BenefitView(BenefitWords(view.fitted, view.design), *found)

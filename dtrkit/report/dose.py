@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from dtrkit.arrays import Floats
 from dtrkit.engine.treatments.dose import Dose, gain_contrast, slopes
-from dtrkit.report.benefit import benefit_of
 from dtrkit.report.charts import effects, preference, trust
 from dtrkit.report.charts.shared import baseline, boxes
 from dtrkit.report.colours import BLUE, INK, MUTED, ramp
@@ -24,7 +23,7 @@ from dtrkit.wording import number
 class DoseView(View):
     part, strata, spread = "Part", "thirds of the dose received", "correlation with the dose"
     base, imbalance = "the lowest dose", "Absolute correlation with the dose"
-    sole, averaging, sections = None, "", ()
+    sole, averaging = None, ""
     weighting = "For the dose, the weights assumed a mean outcome that is quadratic in it."
 
     @property
@@ -70,11 +69,6 @@ def _recommends(view: DoseView) -> Iterator[Answer]:
         detail += " For most, then, the model finds no peak within the range."
     detail += at_preference(view)
     yield Answer("What does the rule recommend?", answer, detail, "doubt" if at_ends else "plain")
-
-
-@benefit_of.register
-def _no_benefit(view: DoseView) -> None:
-    return None
 
 
 @effects.forest_rows.register

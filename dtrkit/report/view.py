@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,8 +36,6 @@ class View(Words):
     # The words are those for arms. `dose.DoseView` has its own, and registers its own figures.
     part, strata, spread = "", "arm received", "standardized difference"
     imbalance, weighting = "Standardized mean difference", ""
-    sections: ClassVar[tuple[str, ...]] = ("benefit",)
-    """Those that the page has for this treatment, beyond the common ones."""
 
     @property
     def base(self) -> str:

@@ -36,7 +36,11 @@ class Adviser:
         return self.rule.decisions[self.index]
 
     @property
-    def stretches(self) -> list[tuple[float, float]]:
+    def can_switch(self) -> bool:
+        return bool(self._stretches)
+
+    @property
+    def _stretches(self) -> list[tuple[float, float]]:
         """Where switch points may lie."""
         known = self.rule.preference
         return self.decision.kind.stretches(known.values if known else ())
@@ -105,7 +109,7 @@ class Adviser:
         return _spread(found.assign(p_value=estimate.p_values(contrasts)), encoded, table)
 
     def switch_points(self, table: Table) -> pd.DataFrame:
-        if (known := self.rule.preference) is None or not self.stretches:
+        if (known := self.rule.preference) is None or not self.can_switch:
             raise DtrkitError("Switch points need arms, and an outcome with a preference to sweep.")
         encoded, labels = (
             encode_patients(self.rule, self.decision, table),
@@ -200,7 +204,7 @@ class Adviser:
         assert known is not None
         columns: dict[str, Any] = {known.name: preferences}
         best = pd.Index(labels).get_indexer(pd.Index(advice["recommended"]))
-        if known.linear and self.stretches:
+        if known.linear and self.can_switch:
             rows, places, before, after = self._changes(patients.matrices[0])
             low, high = np.zeros(len(best)), np.ones(len(best))
             low[rows[after == best[rows]]] = places[after == best[rows]]
@@ -221,7 +225,7 @@ class Adviser:
             self.rule.sign * arms.gains(e.arrays.value, blip) for e in self.decision.estimates
         )
         start = next(benefits)
-        for (low, high), end in zip(self.stretches, benefits, strict=True):
+        for (low, high), end in zip(self._stretches, benefits, strict=True):
             rows, places, before, after = arms.switches(start, end)
             found.append((rows, low + places * (high - low), before, after))
             start = end

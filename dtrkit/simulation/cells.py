@@ -161,23 +161,15 @@ def _benchmarks(
     dataset: Simulator, analysis: Analysis, rows: pd.DataFrame
 ) -> tuple[dict[str, Score], list[Notice]]:
     first, plan = analysis.designs[0], analysis.plan
-    try:
-        arms = first.kind.require_arms(
-            "The treatment is a dose, and expected outcomes are given by arm"
-        )
-    except DtrkitError as cause:
-        return _unscored(str(cause))
-    if plan.toolkit.preparer is not None:
-        return _unscored(
-            "Expected outcomes are those of the dataset's rows, which `prepare` replaces"
-        )
-    if (outcomes := true_outcomes(dataset, rows, arms)) is None:
-        return _unscored(f"{dataset.name} does not give its expected outcomes")
-    patients = Population.of(plan, analysis.records, first.models["blip"].encoder, outcomes)
-    return patients.benchmarks(arms), [_FIRST_ONLY] * (len(analysis.designs) > 1)
-
-
-def _unscored(cause: str) -> tuple[dict[str, Score], list[Notice]]:
+    if not first.arms:
+        cause = "The treatment is a dose, and expected outcomes are given by arm"
+    elif plan.toolkit.preparer is not None:
+        cause = "Expected outcomes are those of the dataset's rows, which `prepare` replaces"
+    elif (outcomes := true_outcomes(dataset, rows, first.arms)) is None:
+        cause = f"{dataset.name} does not give its expected outcomes"
+    else:
+        patients = Population.of(plan, analysis.records, first.models["blip"].encoder, outcomes)
+        return patients.benchmarks(first.arms), [_FIRST_ONLY] * (len(analysis.designs) > 1)
     return {}, [Notice("rules_not_scored", f"{cause}, so rules have no agreement or mean outcome.")]
 
 

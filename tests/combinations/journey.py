@@ -1,6 +1,7 @@
 """All that a user does with one set of features, held to the simulated truth."""
 
 import json
+import pickle
 import re
 from contextlib import contextmanager
 from functools import partial
@@ -51,6 +52,7 @@ def works(features, folder, rows):
     spec, trial = spec_of(features), simulate(features, rows, seed=1)
     assert "The spec suits its data." in dtrkit.check(spec, trial.frame, plugins=REGISTRY)
     result = dtrkit.fit(spec, trial.frame, plugins=REGISTRY, progress=False)
+    result = pickle.loads(pickle.dumps(result))  # as a pool of processes returns it
     result.save(folder)
     _is_legible(result.summary(), folder / "report.html")
     stored = dtrkit.load_results(folder / "results.json")

@@ -11,7 +11,7 @@ import numpy as np
 
 from dtrkit.analysis.compatibility import FOLLOWED, KAPLAN_MEIER, Feature
 from dtrkit.analysis.endpoints.base import Endpoint
-from dtrkit.analysis.endpoints.event_times import EventTimes, Untimed
+from dtrkit.analysis.endpoints.event_times import EventTimes, Times
 from dtrkit.analysis.endpoints.follow_up import kaplan_meier
 from dtrkit.analysis.endpoints.horizon import AtHorizon
 from dtrkit.analysis.endpoints.times import Durations, SurvivalTime
@@ -37,15 +37,19 @@ def endpoint_of(plan: Plan) -> Endpoint:
     return AtHorizon(plan) if builder.is_time_to_event else Endpoint(plan)
 
 
-def features_of(plan: Plan, built: Outcome) -> tuple[Feature, ...]:
+def features_of(plan: Plan, built: Outcome) -> list[Feature]:
     """Those that no spec shows."""
-    if built.follow_up is None:
-        return () if built.exposure is None else (FOLLOWED,)
-    return (FOLLOWED,) if plan.toolkit.outcome.is_time_to_event else (FOLLOWED, KAPLAN_MEIER)
+    is_followed = built.follow_up is not None or built.exposure is not None
+    found = {FOLLOWED: is_followed, KAPLAN_MEIER: _is_weighted(plan, built)}
+    return [feature for feature, holds in found.items() if holds]
+
+
+def _is_weighted(plan: Plan, built: Outcome) -> bool:
+    return built.follow_up is not None and not plan.toolkit.outcome.is_time_to_event
 
 
 def unseen_of(plan: Plan, rows: Rows, index: int, model: Model | None, given: Assignment) -> Unseen:
-    if KAPLAN_MEIER in rows.outcomes.features:
+    if _is_weighted(plan, rows.outcomes.built):
         return kaplan_meier(plan, rows, index, given)
     return plan.endpoint.unseen(rows, index, model, given)
 
@@ -58,12 +62,11 @@ def measure_of(plan: Plan, outcomes: Outcomes) -> Measure:
     return MEASURES["risk" if is_flag else builder.kind_of_mean]
 
 
-def times_of(built: Outcome, given: tuple[Floats, Ints] | None) -> Untimed:
-    horizons = () if built.horizon is None else (built.horizon,)
-    return Untimed() if given is None else EventTimes(*given, horizons)
+def times_of(given: tuple[Floats, Ints] | None) -> Times:
+    return Times() if given is None else EventTimes(*given)
 
 
-def followed_for(plan: Plan, outcomes: Outcomes, table: Table) -> Untimed:
+def times_to_impute_by(plan: Plan, outcomes: Outcomes, table: Table) -> Times:
     """The builder's times, or else what stands in for them, of the `table` that has its inputs."""
     if isinstance(outcomes.built_times, EventTimes):
         return outcomes.built_times
@@ -72,4 +75,4 @@ def followed_for(plan: Plan, outcomes: Outcomes, table: Table) -> Untimed:
         time = endpoint.total(table)
     elif isinstance(endpoint, SurvivalTime) and time is None:
         time = outcomes.built.values
-    return Untimed() if time is None else EventTimes(time, outcomes.built.seen.astype(np.intp))
+    return Times() if time is None else EventTimes(time, outcomes.built.seen.astype(np.intp))

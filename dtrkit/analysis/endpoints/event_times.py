@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from dtrkit.formulas.expression import Expression
 
 
-class Untimed:
-    """An outcome that has none."""
+class Times:
+    """An outcome's times. This class has none, and `EventTimes` departs from it."""
 
     unseen = "with no outcome seen"
 
@@ -44,11 +44,10 @@ class Untimed:
 
 
 @dataclass(frozen=True, eq=False)
-class EventTimes(Untimed):
+class EventTimes(Times):
     time: Floats
     status: Ints
     """0 if censored, 1 for the event, 2 for a competing one."""
-    horizons: tuple[float, ...] = ()
     unseen = "censored"
 
     @property
@@ -83,7 +82,7 @@ class EventTimes(Untimed):
         return [*plan.outcome.values()]
 
     def take(self, rows: Bools | Ints) -> EventTimes:
-        return replace(self, time=self.time[rows], status=self.status[rows])
+        return EventTimes(self.time[rows], self.status[rows])
 
     def at_risk(self, times: Floats) -> Ints:
         return len(self.time) - np.searchsorted(np.sort(self.time), times)

@@ -50,7 +50,7 @@ class AtHorizon(Timed):
 
     def in_time(self, rows: Rows) -> Rows:
         times, say = rows.outcomes.times.required(), self.plan.source.say
-        (horizon,) = times.horizons
+        horizon = _horizon(rows.outcomes)
         if not ((times.status == 1) & (times.time <= horizon)).any():
             fact = f"No event is seen by the horizon, {horizon:g}."
             raise DataError(say(("outcome",), f"{fact} Check it, and the event's coding."))
@@ -79,9 +79,10 @@ class AtHorizon(Timed):
     def unseen(self, rows: Rows, index: int, model: Model | None, given: Assignment) -> Unseen:
         chosen, outcomes, begins = rows.eligible[index], rows.outcomes, self.starts(rows)
         assert outcomes.built.follow_up is not None
-        (horizon,) = outcomes.times.required().horizons
         time, censored = outcomes.built.follow_up.copy(), ~outcomes.seen
-        check_follow_up(self.plan.source, time[chosen], ~censored[chosen], given, horizon)
+        check_follow_up(
+            self.plan.source, time[chosen], ~censored[chosen], given, _horizon(outcomes)
+        )
         for later in range(len(self.plan.decisions) - 1, index, -1):
             reached = rows.eligible[later]
             time[reached], censored[reached] = begins[later, reached], False
@@ -97,9 +98,8 @@ class AtHorizon(Timed):
         )
 
     def notices(self, outcomes: Outcomes, arrays: Decision) -> Iterator[Notice]:
-        times = outcomes.times.required()
-        (horizon,), time, arm = times.horizons, times.time[arrays.rows], arm_of(arrays.assignment)
-        left = np.bincount(arm, time >= horizon)
+        time, arm = outcomes.times.required().time[arrays.rows], arm_of(arrays.assignment)
+        left = np.bincount(arm, time >= _horizon(outcomes))
         censored = np.bincount(arm, ~outcomes.seen[arrays.rows])
         names = arrays.treatment.groups(arrays.assignment, "all")
         counts = zip(names, left, censored, strict=True)
@@ -118,3 +118,8 @@ class AtHorizon(Timed):
     def all_alike(self, value: float, table: Table, rows: Bools, scale: Scale) -> str:
         count = counted(int(rows.sum()), "row")
         return f"{'only' if value == 0 else 'no'} events in the {count} not censored"
+
+
+def _horizon(outcomes: Outcomes) -> float:
+    assert outcomes.built.horizon is not None
+    return outcomes.built.horizon

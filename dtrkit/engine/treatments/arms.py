@@ -9,7 +9,6 @@ import numpy as np
 from dtrkit.arrays import KEPT_CELLS, Bools, Floats, Ints, read_only, spans
 from dtrkit.engine.assignment import probabilities
 from dtrkit.engine.balance import moments, smd
-from dtrkit.engine.benefit import predicted_benefit
 from dtrkit.engine.estimate import Estimate, Inference
 from dtrkit.engine.support import HEAVY, rarely_given, unsupported
 from dtrkit.engine.treatments.base import Choices, Chooser, Option, Treatment
@@ -138,9 +137,6 @@ class Arms(Treatment):
 
     def stretches(self, preferences: Sequence[float]) -> list[tuple[float, float]]:
         return list(pairwise(preferences))
-
-    def benefit(self, expected: Floats) -> Floats:
-        return predicted_benefit(expected)
 
     def groups(self, data: Assignment, everyone: str) -> dict[str, Floats]:
         return dict(zip((f"arm {arm!r}" for arm in self.arms), data.indicators, strict=True))

@@ -173,10 +173,6 @@ class Treatment(ABC):
         """Between fitted preferences, where the best choice may jump from one to another."""
         return []
 
-    def benefit(self, expected: Floats) -> Floats:
-        """(arms, rows) in, (rows,) out: the best other arm's lead over the reference, or 0."""
-        return np.zeros(expected.shape[1])
-
     def groups(self, data: Assignment, everyone: str) -> dict[str, Floats]:
         """Those that a warning tells apart: each one's name, and 1 in its rows."""
         return {everyone: np.ones(len(data.treatment))}

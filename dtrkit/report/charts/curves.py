@@ -35,7 +35,8 @@ def _draw(view: View, groups: Mapping[str, Bools]) -> Chart:
     followed, columns = _followed(view), min(len(groups), 2)
     stratum, labels = view.design.kind.strata(view.design.arrays.assignment)
     labels, patient = labels[:MOST_ARMS], view.design.arrays.clusters.patient
-    end = min([float(followed.time.max()), *(1.25 * each for each in followed.horizons)]) or 1
+    horizon = view.fitted.analysis.rows.outcomes.built.horizon if view.index == 0 else None
+    end = min(float(followed.time.max()), 1.25 * (horizon or np.inf)) or 1
     # Each tick has a count under it, and large counts are wide.
     ticks = round_ticks(0, end, 8 if columns == 1 else 5 if len(patient) < 100_000 else 3)
     competes = followed.competes
@@ -47,7 +48,7 @@ def _draw(view: View, groups: Mapping[str, Bools]) -> Chart:
         Line((), (), view.colours[label], 1.4, dash, steps=True)
         for label, dash in zip(labels, cycle(DASHES))
     ]
-    ending, panels = [*map(dotted, followed.horizons)], []
+    ending, panels = [dotted(horizon)] if horizon else [], []
     for title, rows in groups.items():
         curves, counts = [], []
         for at, line in enumerate(lines):
@@ -67,12 +68,11 @@ def _draw(view: View, groups: Mapping[str, Bools]) -> Chart:
 
 
 def _followed(view: View) -> EventTimes:
-    """From the time at which the decision was made. Only the first shares the horizon's clock."""
+    """From the time at which the decision was made."""
     analysis = view.fitted.analysis
     times = analysis.rows.outcomes.times.required()
     time = times.time - analysis.plan.endpoint.starts(analysis.rows)[view.index]
-    horizons = () if view.index else times.horizons
-    return EventTimes(time, times.status, horizons).take(view.design.arrays.rows)
+    return EventTimes(time, times.status).take(view.design.arrays.rows)
 
 
 def _steps(own: EventTimes, end: float, competes: bool) -> tuple[Floats, Floats]:
