@@ -28,13 +28,16 @@ class Outcomes:
     seen: Bools
     exposure: Floats | None
     """0 where the outcome was not seen."""
-    times: Times
-    """Only if every row has them."""
     inputs: Mapping[str, Floats]
     """The builder's inputs, for the rows that have them."""
     built: Outcome
     built_times: Times
     """What the builder gave for those rows, censored ones too."""
+
+    @property
+    def times(self) -> Times:
+        """Only if every row has them."""
+        return self.built_times if len(self.built.values) == len(self.values) else Times()
 
 
 def builder_inputs(plan: Plan, table: Table) -> dict[str, Floats]:
@@ -88,16 +91,14 @@ def build_outcomes(plan: Plan, table: Table, unseen: Bools) -> Outcomes:
     values, seen = np.zeros((len(stacked), len(table))), np.zeros(len(table), bool)
     values[:, ~unseen], seen[~unseen] = stacked, outcome.seen
     _check_limits(plan, table, values)
-    given = times_of(checked_times(builder, times, len(present)))
     return Outcomes(
         values=values[0],
         ends=values[1:] if ends else None,
         seen=seen,
         exposure=exposure,
-        times=Times() if unseen.any() else given,
         inputs=inputs,
         built=outcome,
-        built_times=given,
+        built_times=times_of(checked_times(builder, times, len(present))),
     )
 
 

@@ -70,9 +70,5 @@ def times_to_impute_by(plan: Plan, outcomes: Outcomes, table: Table) -> Times:
     """The builder's times, or else what stands in for them, of the `table` that has its inputs."""
     if isinstance(outcomes.built_times, EventTimes):
         return outcomes.built_times
-    time, endpoint = outcomes.built.follow_up, plan.endpoint
-    if isinstance(endpoint, Durations):
-        time = endpoint.total(table)
-    elif isinstance(endpoint, SurvivalTime) and time is None:
-        time = outcomes.built.values
+    time = plan.endpoint.follow_up(outcomes, table)
     return Times() if time is None else EventTimes(time, outcomes.built.seen.astype(np.intp))

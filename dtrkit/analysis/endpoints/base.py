@@ -105,6 +105,10 @@ class Endpoint:
         """Whether the builder passes its inputs on as they are."""
         return self.plan.toolkit.outcome.name == "column"
 
+    def follow_up(self, outcomes: Outcomes, table: Table) -> Floats | None:
+        """The time for which each row was followed, where its builder gives no `times`."""
+        return outcomes.built.follow_up
+
     def predictors(self, time: Floats, status: Ints) -> list[Floats]:
         """What else of a censored time tells of a missing covariate."""
         return []

@@ -76,18 +76,21 @@ class SurvivalTime(Timed):
                 "third or more. Use the outcome `restricted_mean`, with a horizon.",
             )
         if arrays.index == len(self.plan.decisions) - 1 and arrays.seen is not None:
-            yield from _late_censoring(self._last_times(outcomes, arrays), arrays.seen)
+            whole = outcomes.built.values[arrays.rows]
+            times = whole if arrays.duration is None else arrays.duration
+            yield from _late_censoring(times, arrays.seen)
 
     def is_column(self) -> bool:
         return True
+
+    def follow_up(self, outcomes: Outcomes, table: Table) -> Floats | None:
+        built = outcomes.built
+        return built.values if built.follow_up is None else built.follow_up
 
     def predictors(self, time: Floats, status: Ints) -> list[Floats]:
         """A censored time says less than a seen one, so each has slopes of its own."""
         kinds = (status > 0, status == 0) if time.min() > 0 else ()
         return [np.where(own, np.log(time), np.nan) for own in kinds]
-
-    def _last_times(self, outcomes: Outcomes, arrays: Decision) -> Floats:
-        return outcomes.built.values[arrays.rows]
 
     def _weighted(self, rows: Rows, index: int, model: Model | None, seen: Bools) -> Unseen:
         return EventsSeen(seen, (self._step(index, model, ~seen, np.ones_like(seen), seen),))
@@ -110,12 +113,9 @@ class Durations(SurvivalTime):
                 raise refusal(decision.duration, table, invalid, "a duration must be above 0")
         return duration
 
-    def total(self, table: Table) -> Floats:
+    def follow_up(self, outcomes: Outcomes, table: Table) -> Floats | None:
         written = filter(None, (each.duration for each in self.plan.decisions))
         return np.asarray(np.nansum([*map(Evaluator(table).numbers, written)], axis=0))
-
-    def _last_times(self, outcomes: Outcomes, arrays: Decision) -> Floats:
-        return np.asarray(arrays.duration)
 
 
 def _late_censoring(times: Floats, seen: Bools) -> Iterator[Notice]:
